@@ -1,0 +1,1 @@
+"""Agents, their battery and their solvers."""

@@ -1,0 +1,82 @@
+"""A market's rulebook: zone, gates, tick, lot and price limits."""
+
+from datetime import date, time, timedelta
+from typing import Any, Literal, Self
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from pydantic import Field, field_validator, model_validator
+
+from exchange.settings import Number, Settings
+from exchange.times import Duration, local_time_us
+
+PRODUCT_MINUTES = (15, 30, 60)
+_LARGEST_PRICE_TICKS = 2**31 - 2
+
+
+class Opening(Settings):
+    """The local time, on the day before delivery, at which each product length opens."""
+
+    hour: time = time(15, 0)
+    half_hour: time = time(15, 30)
+    quarter_hour: time = time(16, 0)
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _wall_clock(cls, value: Any) -> Any:
+        if not isinstance(value, str | time):
+            raise ValueError("should be a local time such as 15:00")
+        return value
+
+
+class Market(Settings):
+    """The defaults are those of the preset `epex-de`, the German continuous intraday market."""
+
+    preset: Literal["epex-de"] = "epex-de"
+    products: tuple[Literal[15, 30, 60], ...] = Field(default=(60,), min_length=1)
+    timezone: str = "Europe/Berlin"
+    opens: Opening = Opening()
+    closes_before: Duration = timedelta(minutes=5)
+    agents_stop_before: Duration = timedelta(minutes=30)
+    tick: Number = Field(default=0.01, gt=0)
+    lot_mw: Number = Field(default=0.1, gt=0)
+    min_price: Number = -9999
+    max_price: Number = 9999
+    imbalance_penalty_per_mwh: Number = Field(default=100, ge=0)
+
+    @field_validator("products", mode="before")
+    @classmethod
+    def _one_or_many(cls, value: Any) -> Any:
+        return (value,) if isinstance(value, int) else value
+
+    @field_validator("products")
+    @classmethod
+    def _shortest_first(cls, value: tuple[int, ...]) -> tuple[int, ...]:
+        return tuple(sorted(set(value)))
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, value: str) -> str:
+        try:
+            ZoneInfo(value)
+        except (ZoneInfoNotFoundError, ValueError, OSError):
+            raise ValueError(f"{value!r} is not a time zone; give a name such as Europe/Berlin") from None
+        return value
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.min_price >= self.max_price:
+            raise ValueError("min_price should be below max_price")
+        if max(-self.min_price, self.max_price) / self.tick > _LARGEST_PRICE_TICKS:
+            raise ValueError(f"the price limits may be at most {_LARGEST_PRICE_TICKS:,} ticks from zero")
+        if self.agents_stop_before < self.closes_before:
+            raise ValueError("agents cannot trade after the market closes: agents_stop_before is under closes_before")
+        return self
+
+    @property
+    def zone(self) -> ZoneInfo:
+        return ZoneInfo(self.timezone)
+
+    def opening_us(self, delivery_day: date, minutes: int) -> int:
+        """When the products of one length and local delivery day open by the calendar."""
+        clock = {60: self.opens.hour, 30: self.opens.half_hour, 15: self.opens.quarter_hour}[minutes]
+        return local_time_us(delivery_day - timedelta(days=1), self.zone, clock)

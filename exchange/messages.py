@@ -1,0 +1,46 @@
+"""The order messages that a tape holds: the one form in which every source reaches the books."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+BUY = 0
+SELL = 1
+
+# Actions. An order is named by its id, product and side together. The values are stored in tapes.
+ADD = 0
+"""A new order. Its id is not looked up, so a source of nothing but ADD rows may repeat ids."""
+REENTER = 1
+"""A known order enters again, as after hibernation: at the back of the queue, less what agents took from it."""
+REFILL = 2
+"""A new iceberg slice replaces the last, at the back of the queue. What agents took was of the old slice."""
+CHANGE = 3
+"""A new size, price or expiry. It keeps its priority unless the price changed or the size rose."""
+FILL = 4
+"""History traded the order; `lots` is what remained."""
+CANCEL = 5
+HIBERNATE = 6
+ACTION_NAMES = ("add", "reenter", "refill", "change", "fill", "cancel", "hibernate")
+
+# Restrictions are two flags.
+NO_RESTRICTION = 0
+IMMEDIATE = 1
+"""Immediate-or-cancel: what does not trade on arrival never rests."""
+ALL_OR_NONE = 2
+FILL_OR_KILL = IMMEDIATE | ALL_OR_NONE
+
+
+class Messages(NamedTuple):
+    """Messages in the order in which they apply, one array per column. `expiry_us` is `NEVER` where there is none."""
+
+    time_us: NDArray[np.int64]
+    action: NDArray[np.int8]
+    order_id: NDArray[np.int64]
+    delivery_start_us: NDArray[np.int64]
+    minutes: NDArray[np.int16]
+    side: NDArray[np.int8]
+    price_ticks: NDArray[np.int32]
+    lots: NDArray[np.int32]
+    expiry_us: NDArray[np.int64]
+    restriction: NDArray[np.int8]

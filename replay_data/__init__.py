@@ -1,0 +1,1 @@
+"""Order files, the tape store and the synthetic market."""

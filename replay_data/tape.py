@@ -1,0 +1,38 @@
+"""What every source of order messages offers to a replay."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Protocol
+
+from exchange.messages import Messages
+from exchange.times import NEVER
+
+
+@dataclass(frozen=True)
+class TapeInfo:
+    """What is known of a tape before it is replayed."""
+
+    tick: float
+    lot_mw: float
+    end_us: int
+    """The time of the last message. Trading ends here."""
+    first_delivery_us: int
+    """The start of the earliest product."""
+    last_delivery_us: int
+    """The start of the latest product."""
+    product_minutes: tuple[int, ...]
+    synthetic: bool = False
+    left_out: dict[str, int] = field(default_factory=dict)
+    """Rows of the source files that are not on the tape, by reason."""
+
+
+class Tape(Protocol):
+    @property
+    def info(self) -> TapeInfo: ...
+
+    def chunks(self, from_delivery_us: int = -NEVER, to_delivery_us: int = NEVER) -> Iterator[Messages]:
+        """The messages in order, about a day at a time. No chunk is empty, and no time stamp spans two.
+
+        Every message for a product that starts in [from, to) is there. Others may be.
+        """
+        ...

@@ -1,0 +1,1 @@
+"""Scenarios, the event loop and results."""
