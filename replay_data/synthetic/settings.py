@@ -1,0 +1,134 @@
+"""The assumptions of the synthetic market. Prices are per MWh, in the market's currency."""
+
+from datetime import date, timedelta
+from typing import Any, Literal, Self
+
+from pydantic import Field, ValidationInfo, field_validator, model_validator
+
+from exchange.settings import Count, Number, Settings
+from exchange.times import Duration, format_duration
+
+_DURATION_LIMITS = {
+    "correlation_span": (timedelta(minutes=1), timedelta(days=10)),
+    "activity_halves_at": (timedelta(minutes=1), timedelta(days=10)),
+    "spread_doubles_at": (timedelta(minutes=30), timedelta(days=10)),
+    "shortest_mispricing": (timedelta(milliseconds=1), timedelta(hours=1)),
+    "longest_mispricing": (timedelta(milliseconds=1), timedelta(hours=1)),
+}
+
+
+class Synthetic(Settings):
+    """The scenario block `data.synthetic`."""
+
+    seed: Count = Field(default=1, ge=0, lt=2**64, description="Equal seeds and settings give equal tapes.")
+    start: date = Field(
+        default=date(2021, 10, 4), ge=date(1980, 1, 1), le=date(2200, 1, 1), description="First local delivery day."
+    )
+    days: Count = Field(default=7, ge=1, le=3660, description="Number of delivery days.")
+    orders_per_day: Count = Field(
+        default=300_000, ge=1_000, le=3_000_000, description="Orders per delivery day, split evenly over the lengths."
+    )
+    products: tuple[Literal[15, 30, 60], ...] = Field(
+        default=(15, 60), min_length=1, description="Product lengths to generate, in minutes."
+    )
+
+    mean_price_per_mwh: Number = Field(
+        default=90, ge=-1e5, le=1e5, description="Mean base price of a working day without a glut."
+    )
+    daily_swing_per_mwh: Number = Field(
+        default=45, ge=0, le=1e5, description="Evening peak less night trough of the usual daily shape."
+    )
+    weekend_discount_per_mwh: Number = Field(
+        default=15, ge=0, le=1e5, description="How much cheaper Saturdays and Sundays are."
+    )
+    weather_per_mwh: Number = Field(
+        default=18, ge=0, le=1e5, description="Standard deviation of the slow swell in prices that lasts for days."
+    )
+    hourly_noise_per_mwh: Number = Field(
+        default=3, ge=0, le=1e5, description="Standard deviation of each hour's own part of the base price."
+    )
+    glut_share: Number = Field(
+        default=0.08, ge=0, le=1, description="Share of days with a glut of wind at night or of sun at noon."
+    )
+    glut_price_per_mwh: Number = Field(default=-25, ge=-1e5, le=1e5, description="Base price at the bottom of a glut.")
+    ramp_overshoot: Number = Field(
+        default=2.5,
+        ge=0,
+        le=10,
+        description="Slope of the quarter-hours within an hour over the slope of the hours; above 1 is a saw-tooth.",
+    )
+
+    volatility_per_mwh: Number = Field(
+        default=8, ge=0, le=1e5, description="Standard deviation of an hour's fair price over its last 24 hours."
+    )
+    quarter_hour_volatility_per_mwh: Number = Field(
+        default=4, ge=0, le=1e5, description="The same for a quarter-hour's difference from its hour."
+    )
+    correlation_span: Duration = Field(
+        default=timedelta(hours=5), description="Distance in delivery at which price moves correlate by 1/e."
+    )
+    activity_halves_at: Duration = Field(
+        default=timedelta(minutes=30),
+        description="Time before gate closure at which order rate and price variance are half their final value.",
+    )
+
+    live_orders: Count = Field(
+        default=140, ge=4, le=2_000, description="Resting orders in an hourly product, if `orders_per_day` allows."
+    )
+    depth_mw: Number = Field(default=400, ge=1, le=1e5, description="Resting volume on each side of an hourly product.")
+    quoted_spread_per_mwh: Number = Field(
+        default=0.6, gt=0, le=1e4, description="Narrowest spread that quotes of an hour aim for at gate closure."
+    )
+    impact_per_mwh: Number = Field(
+        default=5, ge=0, le=1e4, description="How much worse than the best quote an hour is 100 MW deep, at closure."
+    )
+    spread_doubles_at: Duration = Field(
+        default=timedelta(hours=4),
+        description="Time before gate closure at which all distances from the fair price are twice their final value.",
+    )
+    quarter_hour_thinness: Number = Field(
+        default=2,
+        ge=1,
+        le=10,
+        description="A quarter-hour has this many times an hour's spread, and as many times fewer orders and MW.",
+    )
+
+    taker_share: Number = Field(
+        default=0.03, ge=0, le=0.3, description="Share of orders that cross the spread, immediate-or-cancel."
+    )
+    mispricing_share: Number = Field(default=0.04, ge=0, le=0.3, description="Share of orders that are mispricings.")
+    mispricing_per_mwh: Number = Field(
+        default=0.4, ge=0, le=1e4, description="Mean amount by which a mispricing beats the fair price, at closure."
+    )
+    shortest_mispricing: Duration = Field(
+        default=timedelta(milliseconds=5), description="Shortest life of a mispricing; lives are log-uniform."
+    )
+    longest_mispricing: Duration = Field(default=timedelta(seconds=10), description="Longest life of a mispricing.")
+    aggressive_order_mw: Number = Field(
+        default=4, gt=0, le=1e4, description="Mean size of takers and mispricings in an hourly product."
+    )
+
+    @field_validator("products", mode="before")
+    @classmethod
+    def _one_or_many(cls, value: Any) -> Any:
+        return (value,) if isinstance(value, int) else value
+
+    @field_validator("products")
+    @classmethod
+    def _shortest_first(cls, value: tuple[int, ...]) -> tuple[int, ...]:
+        return tuple(sorted(set(value)))
+
+    @field_validator(*_DURATION_LIMITS)
+    @classmethod
+    def _within_limits(cls, value: timedelta, info: ValidationInfo) -> timedelta:
+        # Field(ge=...) would print the limit as a Python timedelta, which a scenario cannot hold.
+        shortest, longest = _DURATION_LIMITS[str(info.field_name)]
+        if not shortest <= value <= longest:
+            raise ValueError(f"should be between {format_duration(shortest)} and {format_duration(longest)}")
+        return value
+
+    @model_validator(mode="after")
+    def _lives_in_order(self) -> Self:
+        if self.shortest_mispricing > self.longest_mispricing:
+            raise ValueError("shortest_mispricing should not be above longest_mispricing")
+        return self

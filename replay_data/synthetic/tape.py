@@ -1,0 +1,77 @@
+"""The synthetic market as a tape: delivery days, made one at a time and merged into time order."""
+
+from collections.abc import Iterator
+from datetime import timedelta
+
+import numpy as np
+
+from exchange.market import Market
+from exchange.messages import Messages
+from exchange.times import MILLISECOND_US, NEVER
+from replay_data.synthetic.base_prices import hourly_base_prices, quarter_hour_base_prices
+from replay_data.synthetic.day import DeliveryDay
+from replay_data.synthetic.fair_prices import fair_prices
+from replay_data.synthetic.orders import orders, price_limits_ticks
+from replay_data.synthetic.settings import Synthetic
+from replay_data.tape import TapeInfo
+
+_IDS_PER_LENGTH = 10**7
+"""Above the most orders a day. An id reads as the date's ordinal, two digits of length and seven of count."""
+_ROW_BITS = 32
+
+
+class SyntheticTape:
+    """A delivery day's orders depend on the seed, the assumptions, the market and the date, and on nothing else."""
+
+    def __init__(self, settings: Synthetic, market: Market) -> None:
+        self._settings = settings
+        self._days = [DeliveryDay(settings.start + timedelta(days=offset), market) for offset in range(settings.days)]
+        # What cannot be generated is refused now, and not months into a replay.
+        price_limits_ticks(market)
+        for day in self._days:
+            day.check(settings.products)
+        shortest = settings.products[0]
+        self._info = TapeInfo(
+            tick=market.tick,
+            lot_mw=market.lot_mw,
+            end_us=int(self._days[-1].closures_us(shortest)[-1]),
+            first_delivery_us=self._days[0].start_us,
+            last_delivery_us=int(self._days[-1].delivery_starts_us(shortest)[-1]),
+            product_minutes=settings.products,
+            synthetic=True,
+        )
+
+    @property
+    def info(self) -> TapeInfo:
+        """`end_us` is the last gate closure, shortly after the last message."""
+        return self._info
+
+    def chunks(self, from_delivery_us: int = -NEVER, to_delivery_us: int = NEVER) -> Iterator[Messages]:
+        """All messages of the delivery days that overlap [from, to), cut at each day's first gate opening."""
+        days = [day for day in self._days if max(day.start_us, from_delivery_us) < min(day.end_us, to_delivery_us)]
+        openings_us = [min(day.opening_us(minutes) for minutes in self._settings.products) for day in days]
+        held_back: list[Messages] = []
+        for day, cut_us in zip(days, [*openings_us, NEVER][1:], strict=True):
+            messages = _in_time_order([*held_back, *self._orders(day)])
+            cut = int(np.searchsorted(messages.time_us, cut_us))
+            held_back = [Messages._make(column[cut:] for column in messages)]
+            yield Messages._make(column[:cut] for column in messages)
+
+    def _orders(self, day: DeliveryDay) -> list[Messages]:
+        settings = self._settings
+        base_prices = quarter_hour_base_prices(settings, hourly_base_prices(settings, day))
+        fair = fair_prices(settings, day, base_prices)
+        return [
+            orders(settings, day, minutes, fair, first_id=(day.date.toordinal() * 100 + minutes) * _IDS_PER_LENGTH)
+            for minutes in settings.products
+        ]
+
+
+def _in_time_order(parts: list[Messages]) -> Messages:
+    """Join the parts and sort them by time. Equal stamps keep their order."""
+    time_us = np.concatenate([part.time_us for part in parts])
+    # Sorting keys that carry their own row number is several times faster than a stable argsort.
+    keys = (time_us - time_us.min()) // MILLISECOND_US << _ROW_BITS | np.arange(len(time_us))
+    keys.sort()
+    rows = keys & (2**_ROW_BITS - 1)
+    return Messages._make(np.concatenate(column).take(rows) for column in zip(*parts, strict=True))
