@@ -1,0 +1,99 @@
+"""The layouts of everything that the compiled exchange keeps."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from exchange.kernel import Records
+
+HISTORY = -1
+"""The owner of orders from the tape. Agents are numbered from 0."""
+NO_PRICE = -(2**31)
+
+PRODUCT = np.dtype(
+    [("start_us", "i8"), ("opens_us", "i8"), ("closes_us", "i8"), ("agents_stop_us", "i8"), ("minutes", "i8")]
+)
+
+MESSAGE = np.dtype(
+    [
+        ("time_us", "i8"),
+        ("expiry_us", "i8"),
+        ("order_id", "i8"),
+        ("product", "i4"),
+        ("price_ticks", "i4"),
+        ("lots", "i4"),
+        ("action", "i1"),
+        ("side", "i1"),
+        ("restriction", "i1"),
+        ("owner", "i1"),
+    ],
+    align=True,
+)
+
+ORDER = np.dtype(
+    [
+        ("expiry_us", "i8"),  # a removed order is marked as long expired, and its place is reused later
+        ("order_id", "i8"),
+        ("rank", "i4"),  # the price of a bid, minus the price of an ask: higher is better on both sides
+        ("lots", "i4"),  # zero while an order is remembered only for `taken_lots`
+        ("stated_lots", "i4"),  # the size by the last message, which tells a cut from a rise
+        ("taken_lots", "i4"),  # what agents took from an order of the tape
+        ("owner", "i1"),
+        ("restriction", "i1"),
+        ("hibernating", "?"),
+    ],
+    align=True,
+)
+
+QUEUE = np.dtype(
+    [
+        ("offset", "i8"),  # one side of one product is orders[offset : offset + count], with its head last
+        ("count", "i8"),
+        ("capacity", "i8"),
+        ("revision", "i8"),  # rises with every change but an expiry
+    ]
+)
+
+TRADE = np.dtype(
+    [
+        ("time_us", "i8"),
+        ("buy_order", "i8"),
+        ("sell_order", "i8"),
+        ("product", "i4"),
+        ("price_ticks", "i4"),
+        ("lots", "i4"),
+        ("buyer", "i1"),
+        ("seller", "i1"),
+    ],
+    align=True,
+)
+
+WATCHER = np.dtype([("start_delay_us", "i8"), ("wants_updates", "?"), ("alerted", "?")], align=True)
+
+STATE = np.dtype(
+    [
+        ("cursor", "i8"),  # the next message of the batch
+        ("stopped_us", "i8"),  # the stamp at which `advance` is to stop, or NEVER
+        ("orders_used", "i8"),
+        ("trades_used", "i8"),
+        ("logs_all_trades", "?"),
+        ("needs_room", "?"),
+        ("trade_count", "i8"),
+        ("messages_after_closure", "i8"),
+        ("messages_for_no_order", "i8"),
+    ],
+    align=True,
+)
+
+
+class Books(NamedTuple):
+    """Every product's book. The queue of a side is `queues[2 * product + side]`."""
+
+    state: Records
+    products: Records
+    queues: Records
+    orders: Records
+    trades: Records
+    watchers: Records
+    last_price_ticks: NDArray[np.int32]

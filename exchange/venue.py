@@ -1,0 +1,126 @@
+"""An exchange as Python sees it: it owns the arrays that the kernels work on, and grows them."""
+
+from collections import deque
+from collections.abc import Iterable
+
+import numpy as np
+
+from exchange.kernel import Records
+from exchange.matching import advance
+from exchange.products import Products
+from exchange.queues import FIRST_CAPACITY
+from exchange.records import MESSAGE, NO_PRICE, ORDER, QUEUE, STATE, TRADE, WATCHER, Books
+from exchange.times import NEVER
+
+_FIRST_ORDER_PLACES = 4096
+_FIRST_TRADE_PLACES = 1024
+
+
+class Exchange:
+    """The books of all products, moved forward by batches of tape messages and by agents' orders."""
+
+    def __init__(self, products: Products, agent_count: int = 0, log_all_trades: bool = False) -> None:
+        self.products = products
+        self.books = Books(
+            state=np.zeros(1, STATE),
+            products=products.table,
+            queues=np.zeros(2 * len(products), QUEUE),
+            orders=np.zeros(_FIRST_ORDER_PLACES, ORDER),
+            trades=np.zeros(_FIRST_TRADE_PLACES, TRADE),
+            watchers=np.zeros(agent_count, WATCHER),
+            last_price_ticks=np.full(len(products), NO_PRICE, np.int32),
+        )
+        self.state = self.books.state[0]
+        self.state["logs_all_trades"] = log_all_trades
+        self.state["stopped_us"] = NEVER
+        self.now_us = -NEVER
+        self.batch: Records = np.zeros(0, MESSAGE)
+        self._later_batches: deque[Records] = deque()
+
+    def load(self, batch: Records) -> None:
+        """Queue messages from `Products.route`. They apply as time advances."""
+        self._later_batches.append(batch)
+
+    def advance(self, until_us: int) -> int:
+        """Apply tape messages up to and including `until_us`, and return the time reached.
+
+        That is earlier if a watcher was alerted or an agent's resting order traded.
+        """
+        advance(self.books, self.batch, until_us)
+        while self.unblock():
+            advance(self.books, self.batch, until_us)
+        self.now_us = min(until_us, int(self.state["stopped_us"]))
+        self.state["stopped_us"] = NEVER
+        return self.now_us
+
+    def advance_to(self, until_us: int) -> None:
+        """Apply tape messages up to and including `until_us`, whatever happens on the way."""
+        while self.now_us < until_us:
+            self.advance(until_us)
+
+    def unblock(self) -> bool:
+        """Clear what halted a kernel, if it was a full array or the end of a batch. Returns whether it was."""
+        if self.state["needs_room"]:
+            self._make_room()
+            return True
+        if self._later_batches and self.state["cursor"] == len(self.batch):
+            self.batch = self._later_batches.popleft()
+            self.state["cursor"] = 0
+            return True
+        return False
+
+    def submit(self, message: Records) -> None:
+        """Apply an agent's message, an array of one, after the tape's messages of the same instant."""
+        time_us = int(message["time_us"][0])
+        self.advance_to(time_us)
+        cursor = self.state["cursor"]
+        self.state["cursor"] = 0
+        advance(self.books, message, time_us)
+        while self.state["needs_room"]:
+            self._make_room()
+            advance(self.books, message, time_us)
+        self.state["cursor"] = cursor
+        self.state["stopped_us"] = NEVER
+
+    @property
+    def trades(self) -> Records:
+        """The record of trades in which an agent took part, or of all trades if those are logged."""
+        return self.books.trades[: self.state["trades_used"]]
+
+    def forget_trades(self) -> None:
+        self.state["trades_used"] = 0
+
+    def live_orders(self, product: int, side: int) -> Records:
+        """The orders on one side of a book, head first."""
+        offset, count, _, _ = self.books.queues[2 * product + side].item()
+        orders = self.books.orders[offset : offset + count][::-1]
+        return orders[(orders["expiry_us"] > self.now_us) & (orders["lots"] > 0)]
+
+    def sides_in_use(self) -> Iterable[tuple[int, int]]:
+        """The product and side of every queue that may hold an order."""
+        return (divmod(int(index), 2) for index in np.flatnonzero(self.books.queues["count"]))
+
+    def _make_room(self) -> None:
+        """Pack the open products' queues into a new array with room to grow, and widen the trade log if need be."""
+        self.state["needs_room"] = False
+        books, queues = self.books, self.books.queues
+        cursor = self.state["cursor"]
+        reached_us = max(self.now_us, self.batch["time_us"][cursor - 1] if 0 < cursor <= len(self.batch) else -NEVER)
+        closed = np.repeat(books.products["closes_us"] <= reached_us, 2)
+        queues["count"][closed] = 0
+        queues["capacity"][closed] = 0
+        used = int(queues["capacity"].sum())
+        orders = np.zeros(max(_FIRST_ORDER_PLACES, 4 * used + FIRST_CAPACITY), ORDER)
+        new_offset = 0
+        for index in np.flatnonzero(queues["capacity"]):
+            offset, count, capacity, _ = queues[index].item()
+            orders[new_offset : new_offset + count] = books.orders[offset : offset + count]
+            queues["offset"][index] = new_offset
+            new_offset += capacity
+        self.state["orders_used"] = used
+        trades = books.trades
+        needed = int(self.state["trades_used"] + queues["capacity"].max())
+        if needed > len(trades):
+            trades = np.zeros(2 * needed, TRADE)
+            trades[: len(self.trades)] = self.trades
+        self.books = books._replace(orders=orders, trades=trades)
