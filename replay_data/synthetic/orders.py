@@ -169,7 +169,7 @@ def _takers(settings: Synthetic, session: _Session, random: np.random.Generator,
         expiry_us=np.full(shape, NEVER, np.int64),
         side=random.choice(np.array([BUY, SELL], np.int8), shape),
         distance=np.full(shape, -_TAKER_REACH_SPREADS * thinness * settings.quoted_spread_per_mwh),
-        size_mw=random.exponential(settings.aggressive_order_mw / thinness, shape),
+        size_mw=random.exponential(settings.taker_mw / thinness, shape),
         restriction=np.full(shape, IMMEDIATE, np.int8),
     )
 
@@ -187,6 +187,6 @@ def _mispricings(
         expiry_us=(time_ms + np.rint(life_ms).astype(np.int64)) * MILLISECOND_US,
         side=random.choice(np.array([BUY, SELL], np.int8), shape),
         distance=-random.exponential(settings.mispricing_per_mwh * thinness, shape),
-        size_mw=random.exponential(settings.aggressive_order_mw / thinness, shape),
+        size_mw=random.exponential(settings.mispricing_mw / thinness, shape),
         restriction=np.full(shape, NO_RESTRICTION, np.int8),
     )

@@ -36,7 +36,7 @@ class Synthetic(Settings):
         default=90, ge=-1e5, le=1e5, description="Mean base price of a working day without a glut."
     )
     daily_swing_per_mwh: Number = Field(
-        default=45, ge=0, le=1e5, description="Evening peak less night trough of the usual daily shape."
+        default=60, ge=0, le=1e5, description="Evening peak less night trough of the usual daily shape."
     )
     weekend_discount_per_mwh: Number = Field(
         default=15, ge=0, le=1e5, description="How much cheaper Saturdays and Sundays are."
@@ -45,7 +45,7 @@ class Synthetic(Settings):
         default=18, ge=0, le=1e5, description="Standard deviation of the slow swell in prices that lasts for days."
     )
     hourly_noise_per_mwh: Number = Field(
-        default=3, ge=0, le=1e5, description="Standard deviation of each hour's own part of the base price."
+        default=5, ge=0, le=1e5, description="Standard deviation of each hour's own part of the base price."
     )
     glut_share: Number = Field(
         default=0.08, ge=0, le=1, description="Share of days with a glut of wind at night or of sun at noon."
@@ -59,25 +59,25 @@ class Synthetic(Settings):
     )
 
     volatility_per_mwh: Number = Field(
-        default=8, ge=0, le=1e5, description="Standard deviation of an hour's fair price over its last 24 hours."
+        default=25, ge=0, le=1e5, description="Standard deviation of an hour's fair price over its last 24 hours."
     )
     quarter_hour_volatility_per_mwh: Number = Field(
-        default=4, ge=0, le=1e5, description="The same for a quarter-hour's difference from its hour."
+        default=10, ge=0, le=1e5, description="The same for a quarter-hour's difference from its hour."
     )
     correlation_span: Duration = Field(
-        default=timedelta(hours=5), description="Distance in delivery at which price moves correlate by 1/e."
+        default=timedelta(hours=3), description="Distance in delivery at which price moves correlate by 1/e."
     )
     activity_halves_at: Duration = Field(
-        default=timedelta(minutes=30),
+        default=timedelta(hours=1),
         description="Time before gate closure at which order rate and price variance are half their final value.",
     )
 
     live_orders: Count = Field(
-        default=140, ge=4, le=2_000, description="Resting orders in an hourly product, if `orders_per_day` allows."
+        default=140, ge=4, le=2_000, description="Quotes kept up in an hourly product, if `orders_per_day` allows."
     )
     depth_mw: Number = Field(default=400, ge=1, le=1e5, description="Resting volume on each side of an hourly product.")
     quoted_spread_per_mwh: Number = Field(
-        default=0.6, gt=0, le=1e4, description="Narrowest spread that quotes of an hour aim for at gate closure."
+        default=1, gt=0, le=1e4, description="Narrowest spread that quotes of an hour aim for at gate closure."
     )
     impact_per_mwh: Number = Field(
         default=5, ge=0, le=1e4, description="How much worse than the best quote an hour is 100 MW deep, at closure."
@@ -90,23 +90,24 @@ class Synthetic(Settings):
         default=2,
         ge=1,
         le=10,
-        description="A quarter-hour has this many times an hour's spread, and as many times fewer orders and MW.",
+        description="A quarter-hour has this many times an hour's spread, and that much less in resting orders and MW.",
     )
 
     taker_share: Number = Field(
         default=0.03, ge=0, le=0.3, description="Share of orders that cross the spread, immediate-or-cancel."
     )
-    mispricing_share: Number = Field(default=0.04, ge=0, le=0.3, description="Share of orders that are mispricings.")
+    taker_mw: Number = Field(default=4, gt=0, le=1e4, description="Mean size of a taker in an hourly product.")
+    mispricing_share: Number = Field(default=0.02, ge=0, le=0.3, description="Share of orders that are mispricings.")
     mispricing_per_mwh: Number = Field(
-        default=0.4, ge=0, le=1e4, description="Mean amount by which a mispricing beats the fair price, at closure."
+        default=0.8, ge=0, le=1e4, description="Mean amount by which a mispricing beats the fair price, at closure."
+    )
+    mispricing_mw: Number = Field(
+        default=15, gt=0, le=1e4, description="Mean size of a mispricing in an hourly product."
     )
     shortest_mispricing: Duration = Field(
         default=timedelta(milliseconds=5), description="Shortest life of a mispricing; lives are log-uniform."
     )
     longest_mispricing: Duration = Field(default=timedelta(seconds=10), description="Longest life of a mispricing.")
-    aggressive_order_mw: Number = Field(
-        default=4, gt=0, le=1e4, description="Mean size of takers and mispricings in an hourly product."
-    )
 
     @field_validator("products", mode="before")
     @classmethod
