@@ -1,0 +1,47 @@
+"""BitePy's processed files: hourly orders, each one row that holds the time at which it left the book."""
+
+import numpy as np
+
+from exchange.messages import ADD, NO_RESTRICTION
+from exchange.times import HOUR_US
+from replay_data.readers.cells import Cells
+from replay_data.readers.layout import SIDES, OrderLayout, OrderRows, Tally
+
+
+def _read(cells: Cells, tally: Tally) -> OrderRows:
+    delivery_start_us = cells.times_us("start")
+    return OrderRows(
+        time_us=cells.times_us("time"),
+        action=np.full(len(cells), ADD, np.int8),
+        order_id=cells.whole_numbers("order_id"),
+        # The id is unique only together with `initial`.
+        revision=cells.whole_numbers("initial", optional=True),
+        delivery_start_us=delivery_start_us,
+        delivery_end_us=delivery_start_us + HOUR_US,
+        side=cells.codes("side", SIDES),
+        price=cells.numbers("price"),
+        quantity_mw=cells.numbers("quantity"),
+        expiry_us=cells.times_us("validity", optional=True),
+        restriction=np.full(len(cells), NO_RESTRICTION, np.int8),
+    )
+
+
+BITEPY = OrderLayout(
+    name="BitePy",
+    file_prefix="orderbook_",
+    telltales=("initial", "transaction", "validity"),
+    required={
+        "time": ("transaction",),
+        "initial": ("initial",),
+        # pandas names the unnamed column when it saves the file again, or drops it.
+        "order_id": ("Unnamed: 0", "id", "", "initial"),
+        "side": ("side",),
+        "start": ("start",),
+        "validity": ("validity",),
+        "price": ("price",),
+        "quantity": ("quantity",),
+    },
+    optional={},
+    has_life_cycles=False,
+    read=_read,
+)

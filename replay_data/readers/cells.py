@@ -1,0 +1,157 @@
+"""Turn columns of text into arrays.
+
+Arrow converts a column that is written in the usual way. Any other is parsed in Python, each distinct value once.
+"""
+
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as compute
+from numpy.typing import DTypeLike, NDArray
+
+from exchange.errors import InputError
+from replay_data.readers.notation import EMPTY, EMPTY_TIME, Notation, tidy
+
+ABSENT = -(2**63)
+"""An empty cell among whole numbers or times."""
+_EARLIEST_US = 631_152_000_000_000  # 1990
+_LATEST_US = 7_258_118_400_000_000  # 2200
+_TIME_TYPES = (pa.timestamp("us", "UTC"), pa.timestamp("us"), pa.timestamp("ns", "UTC"), pa.timestamp("ns"))
+_LONGEST_QUOTE = 60
+
+
+@dataclass(frozen=True)
+class Cells:
+    """Some rows of a table as text, under the field names that the reader chose."""
+
+    text: Mapping[str, Any]
+    """Arrow strings, by field."""
+    titles: Mapping[str, str]
+    """The columns' names as the file has them, by field."""
+    lines: NDArray[np.int64]
+    place: Path
+    notation: Notation
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def __contains__(self, field: str) -> bool:
+        return field in self.text
+
+    def where(self, keep: NDArray[np.bool_]) -> "Cells":
+        if keep.all():
+            return self
+        text = {field: column.filter(keep) for field, column in self.text.items()}
+        return replace(self, text=text, lines=self.lines[keep])
+
+    def distinct(self, field: str) -> set[str]:
+        return {tidy(cell) for cell in compute.unique(self.text[field]).to_pylist()}.difference(EMPTY)
+
+    def codes(self, field: str, meanings: Mapping[str, int]) -> NDArray[np.int8]:
+        """Look each cell up, whatever its case. An empty cell is accepted if "" has a meaning."""
+
+        def look_up(text: str) -> int:
+            key = "" if text in EMPTY else text.upper().removesuffix(".0").removesuffix(",0")
+            if key not in meanings:
+                raise ValueError(f"is not one of {', '.join(filter(None, meanings))}")
+            return meanings[key]
+
+        return self._parse_each(field, look_up, np.int8)
+
+    def numbers(self, field: str) -> NDArray[np.float64]:
+        """NaN where the cell is empty."""
+        # Beside decimal commas, 1.234 is over a thousand, which Arrow would not know.
+        if self.notation.decimal_mark != ",":
+            with suppress(pa.ArrowInvalid):
+                values: NDArray[np.float64] = _cast(self.text[field], pa.float64(), EMPTY).to_numpy()
+                self._refuse_any(field, np.isinf(values), "is not a finite number")
+                return values
+        return self._parse_each(field, self.notation.number, np.float64)
+
+    def whole_numbers(self, field: str, *, optional: bool = False) -> NDArray[np.int64]:
+        """ABSENT where an optional cell is empty."""
+        values = _plain_whole_numbers(self.text[field])
+        if values is None:
+            values = self._parse_each(field, self.notation.whole_number, np.int64)
+        if not optional:
+            self._refuse_any(field, values == ABSENT, "should be a whole number")
+        return values
+
+    def times_us(self, field: str, *, optional: bool = False) -> NDArray[np.int64]:
+        """ABSENT where an optional cell is empty. An optional time may lie far ahead, as a way to say "never"."""
+        values = _iso_times_us(self.text[field])
+        if values is None:
+            values = self._parse_each(field, self.notation.time_us, np.int64)
+        if optional:
+            # pandas makes 1970-01-01 of the zero that stood for an empty cell.
+            values = np.where(values == 0, ABSENT, values)
+            self._refuse_any(field, (values < _EARLIEST_US) & (values != ABSENT), "is before 1990")
+        else:
+            self._refuse_any(field, (values < _EARLIEST_US) | (values > _LATEST_US), "should be a time in 1990 to 2199")
+        return values
+
+    def _parse_each(self, field: str, parse: Callable[[str], float | None], dtype: DTypeLike) -> NDArray[Any]:
+        encoded = compute.dictionary_encode(self.text[field]).combine_chunks()
+        indices = encoded.indices.to_numpy()
+        values = []
+        # The dictionary is in order of first appearance, so the first fault in it is the first in the column.
+        for index, cell in enumerate(encoded.dictionary.to_pylist()):
+            try:
+                value = parse(tidy(cell))
+            except ValueError as error:
+                raise self._error(field, int(np.argmax(indices == index)), str(error)) from None
+            values.append(ABSENT if value is None else value)
+        parsed: NDArray[Any] = np.array(values, dtype)[indices]
+        return parsed
+
+    def _refuse_any(self, field: str, wrong: NDArray[np.bool_], complaint: str) -> None:
+        if wrong.any():
+            raise self._error(field, int(np.argmax(wrong)), complaint)
+
+    def _error(self, field: str, row: int, complaint: str) -> InputError:
+        cell = self.text[field][row].as_py()
+        value = repr(cell[:_LONGEST_QUOTE]) if cell.strip() else "the empty cell"
+        return InputError(f"{value} in column {self.titles[field]} {complaint}", self.place, int(self.lines[row]))
+
+
+def _without(text: Any, empty: tuple[str, ...]) -> Any:
+    return compute.if_else(compute.is_in(text, pa.array(empty)), pa.scalar(None, pa.string()), text)
+
+
+def _cast(text: Any, to_type: Any, empty: tuple[str, ...]) -> Any:
+    """Arrow goes on through a column after a failure, and each is slow, so a few cells are tried first."""
+    _without(text.slice(0, 200), empty).cast(to_type)
+    lengths = compute.min_max(compute.binary_length(text))
+    if (lengths["min"].as_py() or 0) <= max(map(len, empty)):
+        text = _without(text, empty)
+    return text.cast(to_type)
+
+
+def _plain_whole_numbers(text: Any) -> NDArray[np.int64] | None:
+    """Digits, with the `.0` that pandas adds or without."""
+    if not compute.all(compute.ascii_is_decimal(text)).as_py():
+        text = compute.replace_substring_regex(text, r"[.,]0$", "")
+        if not compute.all(compute.ascii_is_decimal(text)).as_py():
+            return None
+    with suppress(pa.ArrowInvalid):
+        values: NDArray[np.int64] = text.cast(pa.int64()).to_numpy()
+        return values
+    return None
+
+
+def _iso_times_us(text: Any) -> NDArray[np.int64] | None:
+    for time_type in _TIME_TYPES:
+        with suppress(pa.ArrowInvalid):
+            times = _cast(text, time_type, EMPTY_TIME)
+            # Arrow would take a bare date for midnight.
+            if time_type.tz is None and compute.any(compute.equal(compute.binary_length(text), 10)).as_py():
+                return None
+            in_microseconds = times.cast(pa.timestamp("us", time_type.tz), safe=False)
+            values: NDArray[np.int64] = in_microseconds.cast(pa.int64()).fill_null(ABSENT).to_numpy()
+            return values
+    return None

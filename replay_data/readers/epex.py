@@ -1,0 +1,91 @@
+"""EPEX SPOT's continuous order files. Case and spacing aside, the 2020 layout differs only in its flag columns."""
+
+import numpy as np
+
+from exchange.messages import (
+    ADD,
+    ALL_OR_NONE,
+    CANCEL,
+    CHANGE,
+    FILL,
+    FILL_OR_KILL,
+    HIBERNATE,
+    IMMEDIATE,
+    NO_RESTRICTION,
+    REENTER,
+    REFILL,
+)
+from replay_data.readers.cells import ABSENT, Cells
+from replay_data.readers.layout import SIDES, OrderLayout, OrderRows, Tally
+
+_FULL_MATCH = -1
+_ACTIONS = {"A": ADD, "C": CHANGE, "D": CANCEL, "H": HIBERNATE, "I": REFILL, "M": _FULL_MATCH, "P": FILL, "X": CANCEL}
+_RESTRICTIONS = {
+    "NON": NO_RESTRICTION,
+    "AON": ALL_OR_NONE,
+    "FOK": FILL_OR_KILL,
+    "IOC": IMMEDIATE,
+    "": NO_RESTRICTION,
+    "0": NO_RESTRICTION,
+}
+_FLAGS = {"N": 0, "Y": 1, "0": 0, "1": 1, "NO": 0, "YES": 1, "FALSE": 0, "TRUE": 1, "": 0}
+_MEGAWATTS = {"MAW": 0, "MW": 0, "": 0}
+_NOT_IN_THE_BOOK = {"block": "user-defined block", "otc": "over-the-counter order"}
+
+
+def _read(cells: Cells, tally: Tally) -> OrderRows:
+    for field, reason in _NOT_IN_THE_BOOK.items():
+        if field in cells:
+            flagged = cells.codes(field, _FLAGS) == 1
+            tally.left_out[reason] += int(flagged.sum())
+            cells = cells.where(~flagged)
+    if "unit" in cells:
+        cells.codes("unit", _MEGAWATTS)
+    if "area" in cells:
+        tally.delivery_areas.update(cells.distinct("area"))
+    revision = cells.whole_numbers("revision", optional=True) if "revision" in cells else np.full(len(cells), ABSENT)
+    action = cells.codes("action", _ACTIONS)
+    quantity_mw = np.where(action == _FULL_MATCH, 0.0, cells.numbers("quantity"))
+    action[action == _FULL_MATCH] = FILL
+    action[(action == ADD) & (revision > 1)] = REENTER
+    return OrderRows(
+        time_us=cells.times_us("time"),
+        action=action,
+        order_id=cells.whole_numbers("order_id"),
+        revision=revision,
+        delivery_start_us=cells.times_us("start"),
+        delivery_end_us=cells.times_us("end"),
+        side=cells.codes("side", SIDES),
+        price=cells.numbers("price"),
+        quantity_mw=quantity_mw,
+        expiry_us=cells.times_us("validity", optional=True),
+        restriction=cells.codes("restriction", _RESTRICTIONS),
+    )
+
+
+EPEX = OrderLayout(
+    name="EPEX SPOT",
+    file_prefix="Continuous_Orders",
+    telltales=("ActionCode", "TransactionTime", "ValidityTime", "InitialId", "RevisionNo"),
+    required={
+        "time": ("TransactionTime",),
+        "action": ("ActionCode",),
+        "order_id": ("OrderId",),
+        "side": ("Side",),
+        "start": ("DeliveryStart",),
+        "end": ("DeliveryEnd",),
+        "price": ("Price",),
+        "quantity": ("Quantity",),
+        "validity": ("ValidityTime",),
+        "restriction": ("ExecutionRestriction",),
+    },
+    optional={
+        "revision": ("RevisionNo",),
+        "block": ("UserDefinedBlock", "Is User Defined Block"),
+        "otc": ("isOTC",),
+        "area": ("DeliveryArea",),
+        "unit": ("QuantityUnit",),
+    },
+    has_life_cycles=True,
+    read=_read,
+)

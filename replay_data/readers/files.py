@@ -1,0 +1,121 @@
+"""Find the files of a source, and open what is in them, looking through zip and gzip."""
+
+import glob
+import gzip
+import lzma
+import os
+import struct
+import zipfile
+import zlib
+from collections.abc import Callable, Generator, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path, PurePosixPath
+from typing import IO, cast
+
+from exchange.errors import InputError
+
+_DEEPEST_NESTING = 4
+# What the standard library raises for a damaged archive. RuntimeError covers passwords and unknown compression.
+_ARCHIVE_FAULTS = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, struct.error, EOFError, RuntimeError, ValueError)
+
+
+@dataclass(frozen=True)
+class Document:
+    """An open file, or an open member of an archive."""
+
+    place: Path
+    """The file's path, followed by the member's name if the archive has several."""
+    stream: IO[bytes]
+
+    def read(self, size_bytes: int) -> bytes:
+        with _explaining_faults(self.place):
+            return self.stream.read(size_bytes)
+
+
+def find_files(source: str | Path, skip_folder: Callable[[Path], bool]) -> list[Path]:
+    """The files that a file name, a folder or a glob stands for, sorted, each once. Hidden files are passed over."""
+    with _explaining_faults(Path(source)):
+        if not str(source).strip():
+            raise InputError("no data was named: give a file, a folder or a glob")
+        path = Path(source).expanduser()
+        # A name that exists is not a pattern, whatever brackets it holds.
+        matches = [path] if os.path.lexists(path) else _expand(path)
+        if not matches:
+            raise InputError("no such file or folder" if not glob.has_magic(str(path)) else "matches no file", source)
+        seen: set[Path] = set()
+        return sorted(file for match in matches for file in _walk(match, skip_folder, seen))
+
+
+def _expand(pattern: Path) -> list[Path]:
+    """Leading folders that exist are taken as written, so that a glob works under a folder such as `data [2021]`."""
+    base = next((folder for folder in pattern.parents if folder.is_dir()), Path())
+    names = glob.glob(str(pattern.relative_to(base)), root_dir=base, recursive=True)  # noqa: PTH207 (skips hidden files)
+    return sorted(base / name for name in names)
+
+
+def _walk(path: Path, skip_folder: Callable[[Path], bool], seen: set[Path]) -> Iterator[Path]:
+    with _explaining_faults(path):
+        # Strict, since a link to a disk that is not mounted is a missing day.
+        real_path = path.resolve(strict=True)
+        if real_path in seen:
+            return
+        seen.add(real_path)
+        is_file = path.is_file()
+        children = sorted(path.iterdir()) if path.is_dir() and not skip_folder(path) else []
+    if is_file:
+        yield path
+    for child in children:
+        if not _is_hidden(child.name):
+            yield from _walk(child, skip_folder, seen)
+
+
+def _is_hidden(name: str) -> bool:
+    return name.startswith((".", "~$")) or name == "__MACOSX"
+
+
+def open_documents(path: Path) -> Generator[Document]:
+    """The file itself, or each member if it is an archive. A document is closed when the next is asked for."""
+    with _explaining_faults(path), path.open("rb") as stream:
+        yield from _unpack(path, stream, _DEEPEST_NESTING)
+
+
+def _unpack(place: Path, stream: IO[bytes], levels_left: int) -> Iterator[Document]:
+    with _explaining_faults(place):
+        magic = stream.read(4)
+        stream.seek(0)
+        if levels_left and magic == b"PK\x03\x04":
+            with zipfile.ZipFile(stream) as archive:
+                members = _members(archive)
+                for member in members:
+                    with archive.open(member) as inner:
+                        inner_place = place / member.filename.lstrip("/") if len(members) > 1 else place
+                        yield from _unpack(inner_place, inner, levels_left - 1)
+                if not members:
+                    raise InputError("the archive holds no file", place)
+        elif levels_left and magic.startswith(b"\x1f\x8b"):
+            with gzip.GzipFile(fileobj=stream) as unpacked:
+                yield from _unpack(place, cast(IO[bytes], unpacked), levels_left - 1)
+        else:
+            yield Document(place, stream)
+
+
+def _members(archive: zipfile.ZipFile) -> list[zipfile.ZipInfo]:
+    return [
+        member
+        for member in sorted(archive.infolist(), key=lambda member: member.filename)
+        if not member.is_dir()
+        and not any(part != ".." and _is_hidden(part) for part in PurePosixPath(member.filename).parts)
+    ]
+
+
+@contextmanager
+def _explaining_faults(place: Path) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except (OSError, *_ARCHIVE_FAULTS) as error:
+        if isinstance(error, OSError) and error.strerror:
+            raise InputError(f"cannot be read: {error.strerror}", place) from None
+        raise InputError(f"cannot be unpacked; it may be damaged or cut short ({error})", place) from None

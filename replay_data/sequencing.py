@@ -1,0 +1,129 @@
+"""The rules that need a row's neighbours: repeats, re-entries, and the order of rows within one time stamp."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from exchange.messages import ADD, CHANGE, FILL, REENTER, REFILL
+from exchange.times import DAY_US
+from replay_data.columns import Columns, take
+from replay_data.readers.cells import ABSENT
+from replay_data.readers.layout import Tally
+
+_HASH_MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
+
+
+class Sequencer:
+    """Takes whole UTC days in order, each sorted by time, with the columns of messages, `revision` and `file`."""
+
+    def __init__(self, has_life_cycles: bool, tally: Tally) -> None:
+        self._has_life_cycles = has_life_cycles
+        self._tally = tally
+        self._entered: Columns = {"order_id": np.empty(0, np.int64), "delivery_start_us": np.empty(0, np.int64)}
+
+    def arrange(self, day: Columns) -> Columns:
+        day = self._leave_out(day, _repeats(day), "repeat of another row")
+        if not self._has_life_cycles:
+            return day
+        day = self._in_revision_order(day)
+        day = self._with_reentries(day)
+        day = self._leave_out(day, _superseded_fills(day), "fill superseded within its time stamp")
+        return _fills_last(day)
+
+    def _leave_out(self, day: Columns, rows: NDArray[np.intp], reason: str) -> Columns:
+        if len(rows) == 0:
+            return day
+        self._tally.left_out[reason] += len(rows)
+        keep = np.ones(len(day["time_us"]), np.bool_)
+        keep[rows] = False
+        return take(day, keep)
+
+    def _in_revision_order(self, day: Columns) -> Columns:
+        """A file that was sorted again may have an order's cancel before its entry, which would leave it live."""
+        rows, group = _same_order_and_stamp(day)
+        known = day["revision"][rows] != ABSENT
+        rows, group = rows[known], group[known]
+        by_revision = rows[np.lexsort((day["revision"][rows], group))]
+        moved = int(np.count_nonzero(by_revision != rows))
+        if not moved:
+            return day
+        self._tally.adjusted["put in revision order within its time stamp"] += moved
+        order = np.arange(len(day["time_us"]))
+        order[rows] = by_revision
+        return take(day, order)
+
+    def _with_reentries(self, day: Columns) -> Columns:
+        action = day["action"].copy()
+        rows = np.flatnonzero((action == ADD) | (action == REENTER) | (action == REFILL))
+        entered = {name: np.concatenate([earlier, day[name][rows]]) for name, earlier in self._entered.items()}
+        _, firsts = np.unique(entered["order_id"], return_index=True)
+        seen_before = np.ones(len(entered["order_id"]), np.bool_)
+        seen_before[firsts] = False
+        again = rows[seen_before[len(self._entered["order_id"]) :]]
+        action[again[action[again] == ADD]] = REENTER
+        # Orders for products that are long delivered cannot return, and forgetting them keeps memory flat.
+        self._entered = take(entered, firsts[entered["delivery_start_us"][firsts] >= day["time_us"][-1] - DAY_US])
+        return {**day, "action": action}
+
+
+def _same_order_and_stamp(day: Columns) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """The rows that may share id and stamp with another, grouped and otherwise in order, and their group numbers."""
+    rows = _sharing_a_value(_hash([day["time_us"], day["order_id"]]))
+    time_us, order_id = day["time_us"][rows], day["order_id"][rows]
+    order = np.lexsort((order_id, time_us))
+    return rows[order], np.cumsum(_group_starts([time_us[order], order_id[order]]))
+
+
+def _repeats(day: Columns) -> NDArray[np.intp]:
+    """Rows that equal an earlier row in every field."""
+    rows = _sharing_a_value(_hash([day["time_us"], day["order_id"]]))
+    fields = [values[rows] for name, values in day.items() if name != "file"]
+    order = np.argsort(_hash(fields), kind="stable")
+    rows = rows[order]
+    starts = _group_starts([values[order] for values in fields])
+    originals = rows[starts][np.cumsum(starts) - 1]
+    # With no revision to tell them apart, equal rows of one file may be real: two slices of an iceberg, say.
+    return rows[~starts & ((day["revision"][rows] != ABSENT) | (day["file"][rows] != day["file"][originals]))]
+
+
+def _superseded_fills(day: Columns) -> NDArray[np.intp]:
+    """Moved to the end of their stamp, these would cap a slice or size that came after them."""
+    rows, group = _same_order_and_stamp(day)
+    action = day["action"][rows]
+    renews = (action == REFILL) | (action == REENTER) | (action == CHANGE)
+    last_renewal = np.full(len(rows) + 1, -1)
+    np.maximum.at(last_renewal, group[renews], rows[renews])
+    superseded: NDArray[np.intp] = rows[(action == FILL) & (rows < last_renewal[group])]
+    return superseded
+
+
+def _fills_last(day: Columns) -> Columns:
+    is_fill = day["action"] == FILL
+    return take(day, np.argsort(2 * day["time_us"] + is_fill, kind="stable")) if is_fill.any() else day
+
+
+def _hash(fields: list[NDArray[Any]]) -> NDArray[np.uint64]:
+    mixed = np.zeros(len(fields[0]), np.uint64)
+    for values in fields:
+        mixed ^= values.astype(np.int64, copy=False).view(np.uint64)
+        mixed *= _HASH_MULTIPLIER
+        mixed ^= mixed >> np.uint64(32)
+    return mixed
+
+
+def _sharing_a_value(values: NDArray[np.uint64]) -> NDArray[np.intp]:
+    """The positions, rising, of values that occur more than once. Few do, so the slow exact sorts see few rows."""
+    order = np.argsort(values)
+    in_order = values[order]
+    pairs = np.flatnonzero(in_order[1:] == in_order[:-1])
+    shared = np.zeros(len(values), np.bool_)
+    shared[order[pairs]] = shared[order[pairs + 1]] = True
+    return np.flatnonzero(shared)
+
+
+def _group_starts(fields: list[NDArray[Any]]) -> NDArray[np.bool_]:
+    """Where a row differs from the one before it."""
+    starts = np.ones(len(fields[0]), np.bool_)
+    starts[1:] = np.logical_or.reduce([values[1:] != values[:-1] for values in fields])
+    return starts

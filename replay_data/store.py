@@ -1,0 +1,215 @@
+"""The tape store: a folder with a JSON manifest and one Parquet file of messages for each UTC day."""
+
+import zlib
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from exchange.errors import InputError
+from exchange.market import PRODUCT_MINUTES
+from exchange.messages import ACTION_NAMES, FILL_OR_KILL, SELL, Messages
+from exchange.times import NEVER, to_datetime
+from replay_data.columns import Columns, concatenate, from_parquet, is_sorted, split_by_day, to_parquet
+from replay_data.manifest import MANIFEST, DayEntry, Manifest, damaged, read_manifest, write_manifest
+from replay_data.output_folder import output_folder
+from replay_data.tape import TapeInfo
+
+COLUMN_TYPES = {
+    "time_us": np.int64,
+    "action": np.int8,
+    "order_id": np.int64,
+    "delivery_start_us": np.int64,
+    "minutes": np.int16,
+    "side": np.int8,
+    "price_ticks": np.int32,
+    "lots": np.int32,
+    "expiry_us": np.int64,
+    "restriction": np.int8,
+}
+_LARGEST_CODES = {"action": len(ACTION_NAMES) - 1, "side": SELL, "restriction": FILL_OR_KILL}
+
+
+class TapeStore:
+    """A tape on disk. Opening it checks that every day's file is there, and reading a day checks its content."""
+
+    def __init__(self, path: str | Path) -> None:
+        self.path = Path(path)
+        manifest = read_manifest(self.path)
+        self._days = manifest.days
+        self._info = TapeInfo(
+            tick=manifest.tick,
+            lot_mw=manifest.lot_mw,
+            end_us=self._days[-1].end_us,
+            first_delivery_us=min(entry.first_delivery_us for entry in self._days),
+            last_delivery_us=max(entry.last_delivery_us for entry in self._days),
+            product_minutes=manifest.product_minutes,
+            synthetic=manifest.synthetic,
+            left_out=manifest.left_out,
+        )
+        self.start_us = self._days[0].start_us
+        """The time of the first message."""
+        self.message_counts = manifest.message_counts
+        """Messages by the name of their action."""
+        self.adjusted = manifest.adjusted
+        """Rows of the source files that are on the tape but not as written, by reason."""
+        self.origin = manifest.origin
+        """Where the tape came from: the names of its order files, or a generator's settings."""
+        # A replay of a year should not find out in December that a file is missing.
+        for entry in self._days:
+            self._check_size(entry)
+
+    @property
+    def info(self) -> TapeInfo:
+        return self._info
+
+    def chunks(self, from_delivery_us: int = -NEVER, to_delivery_us: int = NEVER) -> Iterator[Messages]:
+        """The messages of each UTC day that has a product starting in [from, to)."""
+        for entry in self._days:
+            if entry.last_delivery_us >= from_delivery_us and entry.first_delivery_us < to_delivery_us:
+                yield self._read(entry)
+
+    def _check_size(self, entry: DayEntry) -> None:
+        path = self.path / entry.file_name
+        try:
+            size_bytes = path.stat().st_size
+        except OSError:
+            raise damaged(path, "this day's file is missing") from None
+        if size_bytes != entry.size_bytes:
+            raise damaged(path, f"this day's file has {size_bytes:,} bytes, not {entry.size_bytes:,}")
+
+    def _read(self, entry: DayEntry) -> Messages:
+        path = self.path / entry.file_name
+        try:
+            content = path.read_bytes()
+        except OSError as error:
+            raise InputError(f"cannot be read: {error.strerror}", path) from None
+        if zlib.crc32(content) != entry.crc32:
+            raise damaged(path, "this day's file has changed since the manifest was written")
+        try:
+            columns = from_parquet(content)
+            _check_messages(columns, self._info.product_minutes)
+        except ValueError as error:
+            raise damaged(path, str(error)) from None
+        if _describe(columns, entry.size_bytes, entry.crc32) != entry:
+            raise damaged(path, "this day's file does not match the manifest")
+        return Messages(**columns)
+
+
+def is_store(path: Path) -> bool:
+    try:
+        return (path / MANIFEST).is_file()
+    except OSError:
+        return False
+
+
+def write_store(
+    chunks: Iterable[Messages],
+    out: Path,
+    *,
+    tick: float,
+    lot_mw: float,
+    synthetic: bool = False,
+    origin: Mapping[str, Any] | None = None,
+) -> TapeStore:
+    """Write messages, in time order and in chunks of any size, as the store `out`: all of it or nothing."""
+    with output_folder(out, MANIFEST) as folder:
+        writer = StoreWriter(folder)
+        for day in _whole_days(chunks):
+            writer.write_day(day)
+        writer.finish(tick=tick, lot_mw=lot_mw, synthetic=synthetic, origin=origin or {}, left_out={}, adjusted={})
+    return TapeStore(out)
+
+
+class StoreWriter:
+    """Fills a folder with whole UTC days, in order, and then the manifest."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._days: list[DayEntry] = []
+        self._action_counts = np.zeros(len(ACTION_NAMES), np.int64)
+        self._product_minutes: set[int] = set()
+
+    def write_day(self, columns: Columns) -> None:
+        columns = {name: columns[name] for name in COLUMN_TYPES}
+        _check_messages(columns, PRODUCT_MINUTES)
+        content = to_parquet(columns)
+        entry = _describe(columns, len(content), zlib.crc32(content))
+        if self._days and entry.day <= self._days[-1].day:
+            raise ValueError("the messages are not in time order")
+        (self._folder / entry.file_name).write_bytes(content)
+        self._days.append(entry)
+        self._action_counts += np.bincount(columns["action"], minlength=len(ACTION_NAMES))
+        self._product_minutes.update(minutes for minutes in PRODUCT_MINUTES if minutes in columns["minutes"])
+
+    def finish(
+        self,
+        *,
+        tick: float,
+        lot_mw: float,
+        synthetic: bool,
+        origin: Mapping[str, Any],
+        left_out: Mapping[str, int],
+        adjusted: Mapping[str, int],
+    ) -> None:
+        if not self._days:
+            raise InputError("there are no messages to store")
+        manifest = Manifest(
+            tick=tick,
+            lot_mw=lot_mw,
+            synthetic=synthetic,
+            product_minutes=sorted(self._product_minutes),
+            message_counts=dict(zip(ACTION_NAMES, self._action_counts.tolist(), strict=True)),
+            left_out={reason: count for reason, count in sorted(left_out.items()) if count},
+            adjusted={reason: count for reason, count in sorted(adjusted.items()) if count},
+            origin=origin,
+            days=self._days,
+        )
+        write_manifest(manifest, self._folder)
+
+
+def _whole_days(chunks: Iterable[Messages]) -> Iterator[Columns]:
+    parts: list[Columns] = []
+    current_day = None
+    for chunk in chunks:
+        if not is_sorted(chunk.time_us):
+            raise ValueError("the messages are not in time order")
+        for day, part in split_by_day(chunk._asdict()).items():
+            if parts and day != current_day:
+                yield concatenate(parts)
+                parts = []
+            current_day = day
+            parts.append(part)
+    if parts:
+        yield concatenate(parts)
+
+
+def _check_messages(columns: Columns, product_minutes: tuple[int, ...]) -> None:
+    """Compiled code indexes by these values without bounds checks."""
+    if {name: values.dtype for name, values in columns.items()} != COLUMN_TYPES:
+        raise ValueError("the columns or their types are not those of messages")
+    for name, largest in _LARGEST_CODES.items():
+        # Seen as unsigned, a negative code is a large one.
+        if columns[name].view(np.uint8).max() > largest:
+            raise ValueError(f"the column {name} holds an unknown code")
+    if sum(np.count_nonzero(columns["minutes"] == minutes) for minutes in {*product_minutes}) < len(columns["minutes"]):
+        raise ValueError("the column minutes holds an unknown product length")
+    if columns["lots"].min() < 0:
+        raise ValueError("the column lots holds a negative size")
+    if not is_sorted(columns["time_us"]):
+        raise ValueError("the messages are not in time order")
+
+
+def _describe(columns: Columns, size_bytes: int, crc32: int) -> DayEntry:
+    time_us = columns["time_us"]
+    return DayEntry(
+        day=to_datetime(time_us[0]).date(),
+        size_bytes=size_bytes,
+        crc32=crc32,
+        messages=len(time_us),
+        start_us=int(time_us[0]),
+        end_us=int(time_us[-1]),
+        first_delivery_us=int(columns["delivery_start_us"].min()),
+        last_delivery_us=int(columns["delivery_start_us"].max()),
+    )
