@@ -14,7 +14,6 @@ from exchange.queues import (
     set_lots,
 )
 from exchange.records import HISTORY, Books
-from exchange.times import NEVER
 
 
 @inline_kernel
@@ -188,11 +187,3 @@ def advance(books: Books, batch: Records, until_us: int) -> None:
         _apply(books, queue, message)
         cursor += 1
     state.cursor = cursor
-
-
-@inline_kernel
-def take_stop(state: Record) -> int:
-    """The stamp at which `advance` stopped early, or NEVER. The next call of `advance` may then go on."""
-    stopped_us = state.stopped_us
-    state.stopped_us = NEVER
-    return int(stopped_us)

@@ -1,0 +1,63 @@
+"""What a battery does when it is asked to deliver positions. Planning and settlement share this one physics."""
+
+from agents.solvers.records import TOLERANCE_MWH, Floats, Integers
+from exchange.kernel import Record, Records, inline_kernel, kernel
+
+
+@inline_kernel
+def level_change(terms: Record, lots: float) -> float:
+    """Only the net position is physical, so a step charges or discharges but never both."""
+    return float(lots * (terms.stored_mwh_per_lot if lots > 0 else terms.drawn_mwh_per_lot))
+
+
+@inline_kernel
+def within_power(step: Record, lots: float) -> float:
+    return float(min(max(lots, -step.discharge_lots), step.charge_lots))
+
+
+@inline_kernel
+def possible_flow(terms: Record, step: Record, level_mwh: float, allowance_mwh: float, asked_lots: float) -> float:
+    """The part of a position that power, level and cycle limits let through."""
+    lots = within_power(step, asked_lots)
+    room_mwh = step.high_mwh - level_mwh if lots > 0 else min(level_mwh - step.low_mwh, allowance_mwh)
+    needed_mwh = abs(level_change(terms, lots))
+    if lots != 0 and needed_mwh > room_mwh + TOLERANCE_MWH:
+        lots *= max(room_mwh, 0.0) / needed_mwh
+    return lots
+
+
+@inline_kernel
+def least_allowance(periods: Integers, allowances_mwh: Floats) -> float:
+    least_mwh = 1e300
+    for period in periods:
+        if period >= 0:
+            least_mwh = min(least_mwh, allowances_mwh[period])
+    return least_mwh
+
+
+@inline_kernel
+def spend_allowance(periods: Integers, allowances_mwh: Floats, change_mwh: float) -> None:
+    for period in periods:
+        if period >= 0:
+            allowances_mwh[period] += min(change_mwh, 0.0)
+
+
+@kernel
+def deliver(
+    terms: Records,
+    steps: Records,
+    periods: Integers,
+    net_lots: Integers,
+    level_mwh: float,
+    allowances_mwh: Floats,
+    flows_lots: Floats,
+    levels_mwh: Floats,
+) -> None:
+    """Deliver in order from `level_mwh`. Writes each step's flow and closing level, and spends the allowances."""
+    for index in range(len(steps)):
+        allowance_mwh = least_allowance(periods[index], allowances_mwh)
+        flows_lots[index] = possible_flow(terms[0], steps[index], level_mwh, allowance_mwh, float(net_lots[index]))
+        change_mwh = level_change(terms[0], flows_lots[index])
+        spend_allowance(periods[index], allowances_mwh, change_mwh)
+        level_mwh += change_mwh
+        levels_mwh[index] = level_mwh

@@ -1,0 +1,209 @@
+"""The paper's dynamic programme on evenly spaced levels, linear between them.
+
+Backward: V[t](level) = max over positions of payoff[t] + V[t + 1](next level). Forward: from the true level, take
+the best position. The sum under the maximum is linear in the position except at the stage's corners and where the
+next level crosses a node, so only those positions are tried: the result is that of trying all.
+
+Each stage keeps the interval of levels from which the rest of the horizon can be delivered, and its nodes are
+clamped into it. So no value is ever interpolated against an infeasible level.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from agents.solvers.delivery import level_change
+from agents.solvers.ladders import read_books
+from agents.solvers.lanes import LANES, load, maximum, repeat, store
+from agents.solvers.records import LEAST_GAIN, TOLERANCE_MWH, Floats, Horizon, Integers, Ladders, Stages
+from agents.solvers.stages import build_stage
+from agents.solvers.wakes import WAKES_PER_CALL, finish_wake, next_wake
+from exchange.kernel import Record, Records, inline_kernel, kernel
+from exchange.records import Books
+from exchange.times import NEVER
+
+IMPOSSIBLE = -1e30
+_TIE = 1e-9
+
+GRID = np.dtype([("states", "i8"), ("low_mwh", "f8"), ("high_mwh", "f8"), ("cell_mwh", "f8"), ("step_lots", "i8")])
+
+MOVE = np.dtype([("cells", "i8"), ("remainder_mwh", "f8")])
+"""A position's change of level, in whole cells and the rest. It is the same from every node."""
+
+ROW = np.dtype(
+    [
+        ("low_mwh", "f8"),  # the feasible levels at the start of the stage
+        ("high_mwh", "f8"),
+        ("values_changed", "?"),
+        ("undecided", "?"),
+        ("level_mwh", "f8"),  # the last forward pass: its level, position and gain here
+        ("position", "i8"),
+        ("gain", "f8"),
+    ],
+    align=True,
+)
+
+
+class Grid(NamedTuple):
+    """Node `i` of a stage is column `states + i` of `values` and `slopes`. The columns around are IMPOSSIBLE."""
+
+    shape: Records
+    moves: Records
+    crossings: Integers
+    """The positions on either side of each move by a whole number of cells."""
+    rows: Records
+    values: Floats
+    slopes: Floats
+    scratch: Floats
+
+
+@inline_kernel
+def _position_for(terms: Record, change_mwh: float) -> float:
+    return float(change_mwh / (terms.stored_mwh_per_lot if change_mwh > 0 else terms.drawn_mwh_per_lot))
+
+
+@inline_kernel
+def _node_mwh(shape: Record, row: Record, node: int) -> float:
+    return float(min(max(shape.low_mwh + node * shape.cell_mwh, row.low_mwh), row.high_mwh))
+
+
+@inline_kernel
+def _value_at(grid: Grid, index: int, level_mwh: float) -> float:
+    shape, row = grid.shape[0], grid.rows[index]
+    level_mwh = min(max(level_mwh, row.low_mwh), row.high_mwh)
+    node = min(int((level_mwh - shape.low_mwh) / shape.cell_mwh), shape.states - 2)
+    past_node_mwh = level_mwh - max(shape.low_mwh + node * shape.cell_mwh, row.low_mwh)
+    return float(grid.values[index, shape.states + node] + grid.slopes[index, shape.states + node] * past_node_mwh)
+
+
+@kernel
+def _best_position(horizon: Horizon, stages: Stages, grid: Grid, index: int, level_mwh: float) -> tuple[int, float]:
+    """The best position from any level, and its value. Holding wins a tie."""
+    terms, shape, stage, following = horizon.terms[0], grid.shape[0], stages.stages[index], grid.rows[index + 1]
+    lowest = max(stage.lowest, math.ceil(_position_for(terms, following.low_mwh - TOLERANCE_MWH - level_mwh)))
+    highest = min(stage.highest, math.floor(_position_for(terms, following.high_mwh + TOLERANCE_MWH - level_mwh)))
+    held_lots = horizon.offers[stage.offer].held_lots
+    best, best_value = held_lots, IMPOSSIBLE
+    crossing_count = 2 * shape.states if shape.step_lots == 1 else 0
+    for candidate in range(stage.corner_count + crossing_count):
+        if candidate < stage.corner_count:
+            position = stages.corners[index, candidate].position
+        else:
+            node, above = (candidate - stage.corner_count) >> 1, (candidate - stage.corner_count) & 1
+            position = math.floor(_position_for(terms, _node_mwh(shape, following, node) - level_mwh)) + above
+        if lowest <= position <= highest:
+            value = stages.payoffs[index, terms.table_origin + position] + _TIE * (position == held_lots)
+            value += _value_at(grid, index + 1, level_mwh + level_change(terms, float(position)))
+            if value > best_value:
+                best, best_value = position, value
+    return best, best_value
+
+
+@inline_kernel
+def _value_all_nodes(horizon: Horizon, stages: Stages, grid: Grid, index: int) -> None:
+    """The backward step where every level is feasible: one position at a time for eight nodes, with no gather."""
+    stage, origin, states = stages.stages[index], horizon.terms[0].table_origin, grid.shape[0].states
+    values, slopes, payoffs = grid.values[index + 1], grid.slopes[index + 1], stages.payoffs[index]
+    for first_node in range(0, states, LANES):
+        best = repeat(IMPOSSIBLE)
+        for candidate in range(stage.corner_count + len(grid.crossings)):
+            if candidate < stage.corner_count:
+                position = stages.corners[index, candidate].position
+            else:
+                position = min(max(grid.crossings[candidate - stage.corner_count], stage.lowest), stage.highest)
+            move = grid.moves[origin + position]
+            column = states + first_node + move.cells
+            future = load(values, column) + load(slopes, column) * repeat(move.remainder_mwh)
+            best = maximum(future + repeat(payoffs[origin + position]), best)
+        store(grid.scratch, first_node, best)
+
+
+@inline_kernel
+def _step_backward(horizon: Horizon, stages: Stages, grid: Grid, index: int) -> bool:
+    """Value a stage's nodes. Returns whether anything changed, since earlier stages need no work otherwise."""
+    terms, shape, stage = horizon.terms[0], grid.shape[0], stages.stages[index]
+    row, following, bound = grid.rows[index], grid.rows[index + 1], horizon.bounds[index - 1]
+    low_mwh = max(bound.low_mwh, following.low_mwh - level_change(terms, float(stage.highest)))
+    high_mwh = max(low_mwh, min(bound.high_mwh, following.high_mwh - level_change(terms, float(stage.lowest))))
+    changed = (low_mwh != row.low_mwh) | (high_mwh != row.high_mwh)
+    row.low_mwh, row.high_mwh = low_mwh, high_mwh
+    if max(low_mwh, following.low_mwh) <= shape.low_mwh and min(high_mwh, following.high_mwh) >= shape.high_mwh:
+        _value_all_nodes(horizon, stages, grid, index)
+    else:
+        for node in range(shape.states):
+            grid.scratch[node] = _best_position(horizon, stages, grid, index, _node_mwh(shape, row, node))[1]
+    values, slopes = grid.values[index], grid.slopes[index]
+    for node in range(shape.states):
+        changed |= values[shape.states + node] != grid.scratch[node]
+        values[shape.states + node] = grid.scratch[node]
+    for node in range(shape.states - 1 if changed else 0):
+        width_mwh = _node_mwh(shape, row, node + 1) - _node_mwh(shape, row, node)
+        rise = grid.scratch[node + 1] - grid.scratch[node]
+        slopes[shape.states + node] = rise / width_mwh if width_mwh > TOLERANCE_MWH else 0.0
+    return bool(changed)
+
+
+@inline_kernel
+def _keep_whole_steps(horizon: Horizon, stages: Stages, index: int, step_lots: int) -> None:
+    """With an action step, the positions to try are all those a whole number of steps from the held one."""
+    stage = stages.stages[index]
+    first = stage.lowest + (horizon.offers[stage.offer].held_lots - stage.lowest) % step_lots
+    stage.corner_count = 0
+    for position in range(first, stage.highest + 1, step_lots):
+        stages.corners[index, stage.corner_count].position = position
+        stage.corner_count += 1
+
+
+@kernel
+def plan_on_grid(horizon: Horizon, seen: Ladders, stages: Stages, grid: Grid) -> bool:
+    """Redo the stages that changed offers touch. Returns whether the plan in `grid.rows`, priced exactly, gains."""
+    terms, rows, count = horizon.terms[0], grid.rows, len(stages.stages)
+    later_changed = False
+    for index in range(count - 1, -1, -1):
+        offer = horizon.offers[index]
+        if offer.seen_changed:
+            build_stage(horizon, seen, stages, index)
+            if grid.shape[0].step_lots > 1:
+                _keep_whole_steps(horizon, stages, index, grid.shape[0].step_lots)
+        if offer.seen_changed or later_changed:
+            offer.seen_changed = False
+            rows[index].undecided = True
+            later_changed = index > 0 and _step_backward(horizon, stages, grid, index)
+    level_mwh, gain = terms.start_mwh, 0.0
+    for index in range(count):
+        row, held_lots = rows[index], horizon.offers[index].held_lots
+        if row.undecided or row.level_mwh != level_mwh:
+            row.position, value = _best_position(horizon, stages, grid, index, level_mwh)
+            row.undecided, row.level_mwh = False, level_mwh
+            payoffs = stages.payoffs[index]
+            row.gain = payoffs[terms.table_origin + row.position] - payoffs[terms.table_origin + held_lots]
+            extra_mwh = level_change(terms, float(row.position)) - level_change(terms, float(held_lots))
+            row.gain += terms.final_value_per_mwh * extra_mwh if value > IMPOSSIBLE else IMPOSSIBLE
+        gain += row.gain
+        level_mwh += level_change(terms, float(row.position))
+    return gain > LEAST_GAIN
+
+
+@kernel
+def skip_idle_wakes_on_grid(
+    books: Books,
+    batch: Records,
+    clock: Records,
+    before_us: int,
+    horizon: Horizon,
+    sources: Records,
+    seen: Ladders,
+    stages: Stages,
+    grid: Grid,
+) -> bool:
+    """Replay and solve until a plan gains, and leave that wake to Python. Returns whether one did."""
+    for _ in range(WAKES_PER_CALL):
+        wake_us = next_wake(books, batch, clock[0], before_us)
+        if wake_us == NEVER:
+            break
+        changed = read_books(books, clock[0].agent, wake_us - clock[0].feed_us, horizon, sources, seen)
+        if changed and plan_on_grid(horizon, seen, stages, grid):
+            return True
+        finish_wake(clock[0], wake_us)
+    return False
