@@ -1,6 +1,6 @@
 """Tables of whole numbers as dictionaries of arrays, and their Parquet encoding, which is chosen for reading speed."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np

@@ -84,7 +84,8 @@ def _repeats(day: Columns) -> NDArray[np.intp]:
     starts = _group_starts([values[order] for values in fields])
     originals = rows[starts][np.cumsum(starts) - 1]
     # With no revision to tell them apart, equal rows of one file may be real: two slices of an iceberg, say.
-    return rows[~starts & ((day["revision"][rows] != ABSENT) | (day["file"][rows] != day["file"][originals]))]
+    certain: NDArray[np.bool_] = (day["revision"][rows] != ABSENT) | (day["file"][rows] != day["file"][originals])
+    return rows[~starts & certain]
 
 
 def _superseded_fills(day: Columns) -> NDArray[np.intp]:

@@ -80,7 +80,7 @@ def stage(paths: Sequence[Path], folder: Path, market: Market, on_read: Callable
 
 
 def merged_days(files: Sequence[StagedFile], on_merged: Callable[[float], None]) -> Iterator[Columns]:
-    """Each UTC day's rows by time, then file, then line, with the column `file`. Pieces are deleted as they are read."""
+    """Each UTC day's rows by time, then file, then line, with the column `file`. Pieces are deleted once read."""
     # Files are ranked by what they hold, so that renaming them does not change the tape.
     ranked = sorted(files, key=lambda file: (file.start_us, file.end_us, file.first_delivery_us, file.place))
     pieces_by_day = defaultdict(list)

@@ -6,6 +6,7 @@ Arrow converts a column that is written in the usual way. Any other is parsed in
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from datetime import UTC
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ import pyarrow.compute as compute
 from numpy.typing import DTypeLike, NDArray
 
 from exchange.errors import InputError
+from exchange.times import MINUTE_US, to_datetime
 from replay_data.readers.notation import EMPTY, EMPTY_TIME, Notation, tidy
 
 ABSENT = -(2**63)
@@ -22,6 +24,7 @@ ABSENT = -(2**63)
 _EARLIEST_US = 631_152_000_000_000  # 1990
 _LATEST_US = 7_258_118_400_000_000  # 2200
 _TIME_TYPES = (pa.timestamp("us", "UTC"), pa.timestamp("us"), pa.timestamp("ns", "UTC"), pa.timestamp("ns"))
+_QUARTER_US = 15 * MINUTE_US
 _LONGEST_QUOTE = 60
 
 
@@ -69,7 +72,7 @@ class Cells:
         if self.notation.decimal_mark != ",":
             with suppress(pa.ArrowInvalid):
                 values: NDArray[np.float64] = _cast(self.text[field], pa.float64(), EMPTY).to_numpy()
-                self._refuse_any(field, np.isinf(values), "is not a finite number")
+                self.refuse_any(field, np.isinf(values), "is not a finite number")
                 return values
         return self._parse_each(field, self.notation.number, np.float64)
 
@@ -79,20 +82,20 @@ class Cells:
         if values is None:
             values = self._parse_each(field, self.notation.whole_number, np.int64)
         if not optional:
-            self._refuse_any(field, values == ABSENT, "should be a whole number")
+            self.refuse_any(field, values == ABSENT, "should be a whole number")
         return values
 
     def times_us(self, field: str, *, optional: bool = False) -> NDArray[np.int64]:
         """ABSENT where an optional cell is empty. An optional time may lie far ahead, as a way to say "never"."""
-        values = _iso_times_us(self.text[field])
+        values = _iso_times_us(self.text[field], self.notation)
         if values is None:
             values = self._parse_each(field, self.notation.time_us, np.int64)
         if optional:
             # pandas makes 1970-01-01 of the zero that stood for an empty cell.
             values = np.where(values == 0, ABSENT, values)
-            self._refuse_any(field, (values < _EARLIEST_US) & (values != ABSENT), "is before 1990")
+            self.refuse_any(field, (values < _EARLIEST_US) & (values != ABSENT), "is before 1990")
         else:
-            self._refuse_any(field, (values < _EARLIEST_US) | (values > _LATEST_US), "should be a time in 1990 to 2199")
+            self.refuse_any(field, (values < _EARLIEST_US) | (values > _LATEST_US), "should be a time in 1990 to 2199")
         return values
 
     def _parse_each(self, field: str, parse: Callable[[str], float | None], dtype: DTypeLike) -> NDArray[Any]:
@@ -109,7 +112,7 @@ class Cells:
         parsed: NDArray[Any] = np.array(values, dtype)[indices]
         return parsed
 
-    def _refuse_any(self, field: str, wrong: NDArray[np.bool_], complaint: str) -> None:
+    def refuse_any(self, field: str, wrong: NDArray[np.bool_], complaint: str) -> None:
         if wrong.any():
             raise self._error(field, int(np.argmax(wrong)), complaint)
 
@@ -144,7 +147,7 @@ def _plain_whole_numbers(text: Any) -> NDArray[np.int64] | None:
     return None
 
 
-def _iso_times_us(text: Any) -> NDArray[np.int64] | None:
+def _iso_times_us(text: Any, notation: Notation) -> NDArray[np.int64] | None:
     for time_type in _TIME_TYPES:
         with suppress(pa.ArrowInvalid):
             times = _cast(text, time_type, EMPTY_TIME)
@@ -153,5 +156,19 @@ def _iso_times_us(text: Any) -> NDArray[np.int64] | None:
                 return None
             in_microseconds = times.cast(pa.timestamp("us", time_type.tz), safe=False)
             values: NDArray[np.int64] = in_microseconds.cast(pa.int64()).fill_null(ABSENT).to_numpy()
-            return values
+            return values if time_type.tz or notation.zone is UTC else _from_wall_clock(values, notation)
     return None
+
+
+def _from_wall_clock(wall_clock_us: NDArray[np.int64], notation: Notation) -> NDArray[np.int64] | None:
+    """None if a time is ambiguous or does not exist, which the slow path then reports with its line."""
+    present = wall_clock_us != ABSENT
+    # Clocks change on the quarter-hour.
+    quarters, indices = np.unique(wall_clock_us[present] // _QUARTER_US, return_inverse=True)
+    try:
+        offsets_us = [notation.offset_us(to_datetime(quarter * _QUARTER_US)) for quarter in quarters.tolist()]
+    except (ValueError, OverflowError):
+        return None
+    times_us = wall_clock_us.copy()
+    times_us[present] -= np.array(offsets_us, np.int64)[indices]
+    return times_us

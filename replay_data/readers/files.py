@@ -29,13 +29,19 @@ class Document:
     stream: IO[bytes]
 
     def read(self, size_bytes: int) -> bytes:
-        with _explaining_faults(self.place):
+        with explaining_faults(self.place):
             return self.stream.read(size_bytes)
+
+    def starts_with(self, magic: bytes) -> bool:
+        with explaining_faults(self.place):
+            start = self.stream.read(len(magic))
+            self.stream.seek(0)
+        return start == magic
 
 
 def find_files(source: str | Path, skip_folder: Callable[[Path], bool]) -> list[Path]:
     """The files that a file name, a folder or a glob stands for, sorted, each once. Hidden files are passed over."""
-    with _explaining_faults(Path(source)):
+    with explaining_faults(Path(source)):
         if not str(source).strip():
             raise InputError("no data was named: give a file, a folder or a glob")
         path = Path(source).expanduser()
@@ -55,7 +61,7 @@ def _expand(pattern: Path) -> list[Path]:
 
 
 def _walk(path: Path, skip_folder: Callable[[Path], bool], seen: set[Path]) -> Iterator[Path]:
-    with _explaining_faults(path):
+    with explaining_faults(path):
         # Strict, since a link to a disk that is not mounted is a missing day.
         real_path = path.resolve(strict=True)
         if real_path in seen:
@@ -76,12 +82,12 @@ def _is_hidden(name: str) -> bool:
 
 def open_documents(path: Path) -> Generator[Document]:
     """The file itself, or each member if it is an archive. A document is closed when the next is asked for."""
-    with _explaining_faults(path), path.open("rb") as stream:
+    with explaining_faults(path), path.open("rb") as stream:
         yield from _unpack(path, stream, _DEEPEST_NESTING)
 
 
 def _unpack(place: Path, stream: IO[bytes], levels_left: int) -> Iterator[Document]:
-    with _explaining_faults(place):
+    with explaining_faults(place):
         magic = stream.read(4)
         stream.seek(0)
         if levels_left and magic == b"PK\x03\x04":
@@ -110,7 +116,7 @@ def _members(archive: zipfile.ZipFile) -> list[zipfile.ZipInfo]:
 
 
 @contextmanager
-def _explaining_faults(place: Path) -> Iterator[None]:
+def explaining_faults(place: Path) -> Iterator[None]:
     try:
         yield
     except InputError:

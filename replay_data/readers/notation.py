@@ -7,7 +7,7 @@ import math
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime, timedelta, tzinfo
 from decimal import Decimal
 
 from exchange.times import to_microseconds
@@ -26,7 +26,8 @@ _NUMBER = {
 }
 _CLOCK = (
     r"(?:T|,? +)(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,](?P<fraction>\d+))?)?"
-    r" *(?P<half>[AP]M)? *(?:Z|UTC|GMT)?(?:(?P<sign>[+-])(?P<offset_hours>[01]\d)(?::?(?P<offset_minutes>[0-5]\d))?)?"
+    r" *(?P<half>[AP]M)? *(?P<utc>Z|UTC|GMT)?"
+    r"(?:(?P<sign>[+-])(?P<offset_hours>[01]\d)(?::?(?P<offset_minutes>[0-5]\d))?)?"
 )
 _YEAR_FIRST = re.compile(r"(?P<year>\d{4})[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)" + _CLOCK, re.ASCII | re.IGNORECASE)
 _YEAR_LAST = re.compile(
@@ -41,6 +42,8 @@ class Notation:
 
     decimal_mark: str | None = None
     day_first: bool | None = None
+    zone: tzinfo = UTC
+    """The wall clock of times that have no offset."""
 
     @classmethod
     def shown_by(cls, cells: Iterable[str]) -> "Notation":
@@ -74,7 +77,6 @@ class Notation:
         return int(value)
 
     def time_us(self, text: str) -> int | None:
-        """A time with no offset is UTC."""
         if text in EMPTY_TIME:
             return None
         if match := _YEAR_FIRST.fullmatch(text):
@@ -93,8 +95,21 @@ class Notation:
             )
         except ValueError:
             raise ValueError("is not a time that exists") from None
+        if not match["utc"] and not match["sign"]:
+            return to_microseconds(clock) - self.offset_us(clock)
         offset = timedelta(hours=int(match["offset_hours"] or 0), minutes=int(match["offset_minutes"] or 0))
         return to_microseconds(clock) - to_microseconds(-offset if match["sign"] == "-" else offset)
+
+    def offset_us(self, wall_clock: datetime) -> int:
+        """How far the zone is ahead of UTC when its clocks show this time."""
+        before, after = (wall_clock.replace(tzinfo=self.zone, fold=fold).utcoffset() or timedelta() for fold in (0, 1))
+        if before > after:
+            raise ValueError(
+                f"occurs twice in {self.zone}, as the clocks go back; add its offset, or write it in UTC with Z"
+            )
+        if before < after:
+            raise ValueError(f"does not exist in {self.zone}, as the clocks go forward")
+        return to_microseconds(before)
 
     def _decimal(self, text: str) -> Decimal:
         readings = _readings(text)

@@ -9,9 +9,10 @@ from replay_data.columns import Columns
 from replay_data.readers.bitepy import BITEPY
 from replay_data.readers.epex import EPEX
 from replay_data.readers.files import Document
+from replay_data.readers.header import plain_name
 from replay_data.readers.layout import OrderLayout, Tally
 from replay_data.readers.row_rules import to_messages
-from replay_data.readers.table import Table, open_table, plain_name
+from replay_data.readers.table import Table, open_table
 
 LAYOUTS = (EPEX, BITEPY)
 NO_HEADER = f"no header of an {' or '.join(layout.name for layout in LAYOUTS)} order file was found"
@@ -31,21 +32,21 @@ class OrderFile:
     def _columns(self) -> dict[str, int]:
         columns, missing = {}, []
         for field, names in {**self.layout.required, **self.layout.optional}.items():
-            index = self.table.find_column([plain_name(name) for name in names])
+            index = self.table.header.find(names)
             if index is not None:
                 columns[field] = index
             elif field in self.layout.required:
                 missing.append(names[-1])
         if missing:
             cause = f"this {self.layout.name} order file has no column {', '.join(dict.fromkeys(missing))}"
-            raise InputError(cause, self.table.place, self.table.header_line)
+            raise self.table.header.error(cause)
         return columns
 
 
 def open_order_file(document: Document) -> OrderFile | None:
     """None for a document that holds something else, unless its name says that it should hold orders."""
     table = open_table(document, lambda names: _layout_of(names) is not None)
-    if table is not None and (layout := _layout_of(table.names)):
+    if table is not None and (layout := _layout_of(table.header.names)):
         return OrderFile(table, layout)
     name = document.place.name.casefold()
     if name.endswith(_TABLE_SUFFIXES) and name.startswith(tuple(layout.file_prefix.casefold() for layout in LAYOUTS)):

@@ -1,0 +1,155 @@
+"""Find a delimited table in a document by its header, and split it into cells, a block of lines at a time."""
+
+import csv
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from itertools import chain
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as compute
+import pyarrow.csv as arrow_csv
+from numpy.typing import NDArray
+
+from exchange.errors import InputError
+from replay_data.readers.cells import Cells
+from replay_data.readers.files import Document
+from replay_data.readers.header import Header, plain_name
+from replay_data.readers.notation import Notation, tidy
+from replay_data.readers.text import TextBlock, decode, text_blocks
+
+_SEPARATORS = ",;\t|"
+_HEADER_SEARCH_LINES = 100
+_SAMPLE_ROWS = 200
+_HEAD_BYTES = 1 << 18
+
+_Split = tuple[dict[str, Any], NDArray[np.int64]]
+"""Arrow strings by field, and each row's line."""
+
+
+def open_delimited(document: Document, is_header: Callable[[Sequence[str]], bool]) -> "DelimitedTable | None":
+    """The table under the first line whose plain names satisfy `is_header`, or None if no line near the top does."""
+    blocks = text_blocks(document)
+    first = next(blocks, None)
+    if first is None:
+        return None
+    # A last line with no line end arrives as a block of its own.
+    second = next(blocks, None) if len(first.content) < _HEAD_BYTES else None
+    if second:
+        first = TextBlock(first.content + second.content, 1, first.line_count + second.line_count)
+    offset = 0
+    for number, line in enumerate(first.content[:_HEAD_BYTES].split(b"\n")[:_HEADER_SEARCH_LINES], start=1):
+        offset += len(line) + 1
+        for separator in _SEPARATORS:
+            titles = _split_line(decode(line), separator)
+            if len(titles) > 1 and is_header([plain_name(title) for title in titles]):
+                body = TextBlock(first.content[offset:], number + 1, first.line_count - number)
+                return DelimitedTable(document, titles, separator, body, blocks)
+    return None
+
+
+def _split_line(line: str, separator: str) -> list[str]:
+    try:
+        return next(csv.reader([line.strip("\r")], delimiter=separator, skipinitialspace=True), [])
+    except csv.Error:
+        return []
+
+
+class DelimitedTable:
+    def __init__(
+        self, document: Document, titles: list[str], separator: str, body: TextBlock, rest: Iterator[TextBlock]
+    ) -> None:
+        self._separator = separator
+        self._blocks = chain([body], rest)
+        # A separator at the end of a line makes a column with no name, which any row may have or lack.
+        self._named_width = max(index for index, name in enumerate(titles) if plain_name(name)) + 1
+        lines = decode(body.content[:_HEAD_BYTES]).split("\n")[:_SAMPLE_ROWS]
+        self._sample = [row for line in lines if len(row := _split_line(line, separator)) >= self._named_width]
+        filled = {index for row in self._sample for index, cell in enumerate(row) if cell.strip()}
+        self.header = Header(titles, document.place, body.first_line - 1, filled)
+
+    def read(self, columns: Mapping[str, int]) -> Iterator[Cells]:
+        titles = {field: self.header.title(index) for field, index in columns.items()}
+        notation = Notation.shown_by(
+            row[index] for row in self._sample for index in columns.values() if index < len(row)
+        )
+        for block in self._blocks:
+            text, lines = self._split_regular(block, columns) or self._split_carefully(block, columns)
+            if len(lines):
+                yield Cells(text, titles, lines, self.header.place, notation)
+
+    def _split_regular(self, block: TextBlock, columns: Mapping[str, int]) -> _Split | None:
+        """The fast path, for a block in which every line is one full row."""
+        content = block.content
+        if not self._sample or (b"#" in content and (content.startswith(b"#") or b"\n#" in content)):
+            return None
+        width = max(len(self._sample[0]), max(columns.values()) + 1)
+        surplus = range(len(self.header.names), width)
+        wanted = [str(index) for index in sorted({*columns.values(), *surplus})]
+        with suppress(pa.ArrowInvalid):
+            table = arrow_csv.read_csv(
+                pa.BufferReader(content),
+                arrow_csv.ReadOptions(column_names=[str(index) for index in range(width)]),
+                arrow_csv.ParseOptions(delimiter=self._separator),
+                arrow_csv.ConvertOptions(include_columns=wanted, column_types=dict.fromkeys(wanted, pa.string())),
+            )
+            key = next(iter(columns.values()))
+            key_cells = compute.ascii_trim_whitespace(table[str(key)])
+            if (
+                len(table) == block.line_count
+                and not compute.any(compute.is_in(key_cells, pa.array(["", self.header.titles[key]]))).as_py()
+                and not any(compute.max(compute.binary_length(table[str(index)])).as_py() for index in surplus)
+            ):
+                lines = np.arange(block.first_line, block.first_line + block.line_count, dtype=np.int64)
+                return {field: table[str(index)] for field, index in columns.items()}, lines
+        return None
+
+    def _split_carefully(self, block: TextBlock, columns: Mapping[str, int]) -> _Split:
+        """Pass over empty rows, comments and repeats of the header, and name the line of any row that is malformed."""
+        key = next(iter(columns.values()))
+        rows, lines = [], []
+        for line, row in self._records(block):
+            if not tidy("".join(row)).strip("\x1a"):
+                continue
+            if len(row) < self._named_width or "".join(row[len(self.header.names) :]).strip():
+                hint = "the file may be cut short" if len(row) < self._named_width else "a cell may hold the separator"
+                cause = f"the header has {len(self.header.names)} columns and this row has {len(row)}; {hint}"
+                raise InputError(cause, self.header.place, line)
+            if row[key].strip() == self.header.titles[key] and self._is_header(row):
+                continue
+            rows.append(row + [""] * (len(self.header.names) - len(row)))
+            lines.append(line)
+        text = {
+            field: pa.chunked_array([[row[index] for row in rows]], pa.string()) for field, index in columns.items()
+        }
+        return text, np.array(lines, np.int64)
+
+    def _is_header(self, row: list[str]) -> bool:
+        return [plain_name(cell) for cell in row[: self._named_width]] == self.header.names[: self._named_width]
+
+    def _records(self, block: TextBlock) -> Iterator[tuple[int, list[str]]]:
+        """Each record and the line on which it starts."""
+        lines = [line.strip("\r\ufeff") for line in decode(block.content).split("\n")]
+        # Comments are blanked first, since a quote in one would swallow the lines after it.
+        uncommented = (
+            "\n" if line.startswith(("#", '"#')) and not self._is_row(line) else line + "\n" for line in lines
+        )
+        reader = csv.reader(uncommented, delimiter=self._separator, skipinitialspace=True)
+        start = 0
+        try:
+            for row in reader:
+                if any(self._is_row(line) for line in lines[start + 1 : reader.line_num]) and self._is_row(
+                    lines[start]
+                ):
+                    raise InputError(
+                        "a quote opens here and runs over the rows below", self.header.place, block.first_line + start
+                    )
+                yield block.first_line + start, row
+                start = reader.line_num
+        except csv.Error as error:
+            cause = f"cannot be split into cells, perhaps for a quote that is not closed ({error})"
+            raise InputError(cause, self.header.place, block.first_line + start) from None
+
+    def _is_row(self, line: str) -> bool:
+        return sum(bool(cell.strip()) for cell in line.split(self._separator)) > max(self._named_width // 2, 1)
