@@ -3,7 +3,7 @@
 import json
 from datetime import date
 from pathlib import Path
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
@@ -11,6 +11,8 @@ from exchange.errors import InputError
 
 MANIFEST = "tape.json"
 FORMAT = 1
+# The years 1653 to 2286, so that each time has a date in every zone.
+_Time = Annotated[int, Field(gt=-(10**16), lt=10**16)]
 
 
 class _Record(BaseModel):
@@ -25,10 +27,10 @@ class DayEntry(_Record):
     size_bytes: int
     crc32: int
     messages: int = Field(gt=0)
-    start_us: int
-    end_us: int
-    first_delivery_us: int
-    last_delivery_us: int
+    start_us: _Time
+    end_us: _Time
+    first_delivery_us: _Time
+    last_delivery_us: _Time
 
     @property
     def file_name(self) -> str:
@@ -45,6 +47,8 @@ class Manifest(_Record):
     left_out: dict[str, int]
     adjusted: dict[str, int]
     origin: dict[str, Any]
+    missing_days: tuple[date, ...] = ()
+    skipped_files: tuple[str, ...] = ()
     days: tuple[DayEntry, ...] = Field(min_length=1)
 
 
@@ -60,7 +64,7 @@ def read_manifest(folder: Path) -> Manifest:
         raise InputError(f"is not a tape store: there is no {MANIFEST} in it", folder) from None
     except OSError as error:
         raise InputError(f"cannot be read: {error.strerror}", path) from None
-    except ValueError:
+    except (ValueError, RecursionError):
         raise damaged(path, "it is not JSON") from None
     version = content.get("format") if isinstance(content, dict) else None
     if isinstance(version, int) and version > FORMAT:

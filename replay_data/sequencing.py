@@ -11,6 +11,7 @@ from replay_data.columns import Columns, take
 from replay_data.readers.cells import ABSENT
 from replay_data.readers.layout import Tally
 
+_REPEAT = "repeat of another row"
 _HASH_MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
 
 
@@ -23,9 +24,9 @@ class Sequencer:
         self._entered: Columns = {"order_id": np.empty(0, np.int64), "delivery_start_us": np.empty(0, np.int64)}
 
     def arrange(self, day: Columns) -> Columns:
-        day = self._leave_out(day, _repeats(day), "repeat of another row")
+        day = self._leave_out(day, _repeats(day), _REPEAT)
         if not self._has_life_cycles:
-            return day
+            return self._leave_out(day, _renumbered_repeats(day), _REPEAT)
         day = self._in_revision_order(day)
         day = self._with_reentries(day)
         day = self._leave_out(day, _superseded_fills(day), "fill superseded within its time stamp")
@@ -76,16 +77,29 @@ def _same_order_and_stamp(day: Columns) -> tuple[NDArray[np.intp], NDArray[np.in
 
 
 def _repeats(day: Columns) -> NDArray[np.intp]:
-    """Rows that equal an earlier row in every field."""
+    rows, originals = _equal_rows(day)
+    # With no revision to tell them apart, equal rows of one file may be real: two slices of an iceberg, say.
+    certain: NDArray[np.bool_] = (day["revision"][rows] != ABSENT) | (day["file"][rows] != day["file"][originals])
+    return rows[certain]
+
+
+def _renumbered_repeats(day: Columns) -> NDArray[np.intp]:
+    """Rows that equal one of another file in all but the id, which may be a row number that a new save has changed."""
+    if day["file"].min() == day["file"].max():
+        return np.empty(0, np.intp)
+    rows, originals = _equal_rows({**day, "order_id": day["revision"]})
+    return rows[np.flatnonzero(day["file"][rows] != day["file"][originals])]
+
+
+def _equal_rows(day: Columns) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """The rows that equal an earlier row in every field but the file, and for each the first such row."""
     rows = _sharing_a_value(_hash([day["time_us"], day["order_id"]]))
     fields = [values[rows] for name, values in day.items() if name != "file"]
     order = np.argsort(_hash(fields), kind="stable")
     rows = rows[order]
     starts = _group_starts([values[order] for values in fields])
     originals = rows[starts][np.cumsum(starts) - 1]
-    # With no revision to tell them apart, equal rows of one file may be real: two slices of an iceberg, say.
-    certain: NDArray[np.bool_] = (day["revision"][rows] != ABSENT) | (day["file"][rows] != day["file"][originals])
-    return rows[~starts & certain]
+    return rows[~starts], originals[~starts]
 
 
 def _superseded_fills(day: Columns) -> NDArray[np.intp]:

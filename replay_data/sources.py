@@ -9,32 +9,45 @@ from pathlib import Path
 from exchange.errors import InputError
 from exchange.market import Market
 from replay_data.manifest import MANIFEST
+from replay_data.order_columns import OrderColumns
 from replay_data.output_folder import output_folder
 from replay_data.store import TapeStore, is_store
 
 
 def convert(
-    source: str | Path, out: Path, market: Market, progress: Callable[[int, int], None] | None = None
+    source: str | Path,
+    out: Path,
+    market: Market,
+    progress: Callable[[int, int], None] | None = None,
+    *,
+    columns: OrderColumns | None = None,
 ) -> TapeStore:
-    """Convert a file, folder or glob of order files to the store `out`. `progress` is told steps done and in all."""
+    """Convert a file, folder or glob of order files to the store `out`. `progress` is told steps done and in all.
+
+    With `columns`, the files are read by that mapping and not as a publisher's.
+    """
     # Imported here, since the readers take longer to load than a day takes to replay.
     from replay_data.conversion import convert_into
 
     if is_store(Path(source)):
         raise InputError("is a tape store already; use it as it is, or convert the original order files", source)
     with output_folder(out, MANIFEST) as folder:
-        convert_into(source, folder, market, progress or (lambda done, total: None))
+        convert_into(source, folder, market, progress or (lambda done, total: None), columns)
     return TapeStore(out)
 
 
 @contextmanager
 def open_tape(
-    source: str | Path, market: Market, progress: Callable[[int, int], None] | None = None
+    source: str | Path,
+    market: Market,
+    progress: Callable[[int, int], None] | None = None,
+    *,
+    columns: OrderColumns | None = None,
 ) -> Iterator[TapeStore]:
     """The store at `source`, or else its order files converted to a store that lasts as long as the block."""
     if not is_store(Path(source)):
         with tempfile.TemporaryDirectory(prefix="gridtape-") as folder:
-            yield convert(source, Path(folder) / "tape", market, progress)
+            yield convert(source, Path(folder) / "tape", market, progress, columns=columns)
         return
     store = TapeStore(source)
     for setting, stored, wanted in (

@@ -6,7 +6,7 @@ disk keeps memory at one block for each thread while reading, and at one day whi
 
 import os
 import threading
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
@@ -15,14 +15,17 @@ from pathlib import Path
 
 import numpy as np
 
+from exchange.errors import InputError
 from exchange.market import Market
-from exchange.times import NEVER
+from exchange.times import DAY_US, NEVER, to_datetime
 from replay_data.columns import Columns, concatenate, from_parquet, sort_by_time, split_by_day, to_parquet
 from replay_data.readers.files import open_documents
 from replay_data.readers.layout import OrderLayout, Tally
 from replay_data.readers.orders import open_order_file
 
 _MOST_THREADS = 4
+MOST_ROWS_A_DAY = 50_000_000
+"""A day is merged in memory. A German day of 2021 has under a million."""
 
 
 @dataclass
@@ -34,6 +37,7 @@ class StagedFile:
     tally: Tally = field(default_factory=Tally)
     pieces: list[tuple[int, Path]] = field(default_factory=list)
     """Each piece's day and path, in file order."""
+    rows_by_day: Counter[int] = field(default_factory=Counter)
     start_us: int = NEVER
     end_us: int = -NEVER
     first_delivery_us: int = NEVER
@@ -43,12 +47,15 @@ class StagedFile:
             path = stem.with_name(f"{stem.name}-{len(self.pieces)}")
             path.write_bytes(to_parquet(piece))
             self.pieces.append((day, path))
+            self.rows_by_day[day] += len(piece["time_us"])
             self.start_us = min(self.start_us, int(piece["time_us"][0]))
             self.end_us = max(self.end_us, int(piece["time_us"][-1]))
             self.first_delivery_us = min(self.first_delivery_us, int(piece["delivery_start_us"].min()))
 
 
-def stage(paths: Sequence[Path], folder: Path, market: Market, on_read: Callable[[int], None]) -> list[StagedFile]:
+def stage(
+    paths: Sequence[Path], layouts: Sequence[OrderLayout], folder: Path, market: Market, on_read: Callable[[int], None]
+) -> list[StagedFile]:
     """Read the files into `folder`. `on_read` is told, in the calling thread, how many are done."""
     stop = threading.Event()
 
@@ -58,7 +65,7 @@ def stage(paths: Sequence[Path], folder: Path, market: Market, on_read: Callable
             for document in documents:
                 file = StagedFile(document.place)
                 staged.append(file)
-                if order_file := open_order_file(document):
+                if order_file := open_order_file(document, layouts):
                     file.layout = order_file.layout
                     for block in order_file.messages(market, file.tally):
                         if stop.is_set():
@@ -67,16 +74,29 @@ def stage(paths: Sequence[Path], folder: Path, market: Market, on_read: Callable
         return staged
 
     files = []
+    rows_by_day: Counter[int] = Counter()
     pool = ThreadPoolExecutor(min(_MOST_THREADS, os.cpu_count() or 1))
     try:
         # Results are taken in order, so that of several faulty files the same one is always reported.
         for done, staged in enumerate(pool.map(stage_path, range(len(paths))), start=1):
             files += staged
+            for file in staged:
+                _count_rows(file, rows_by_day)
             on_read(done)
     finally:
         stop.set()
         pool.shutdown(cancel_futures=True)
     return files
+
+
+def _count_rows(file: StagedFile, rows_by_day: Counter[int]) -> None:
+    rows_by_day.update(file.rows_by_day)
+    for day in file.rows_by_day:
+        if rows_by_day[day] > MOST_ROWS_A_DAY:
+            cause = (
+                f"brings {to_datetime(day * DAY_US).date()} to more than {MOST_ROWS_A_DAY:,} rows, the most for a day"
+            )
+            raise InputError(cause, file.place)
 
 
 def merged_days(files: Sequence[StagedFile], on_merged: Callable[[float], None]) -> Iterator[Columns]:

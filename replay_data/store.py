@@ -1,7 +1,8 @@
 """The tape store: a folder with a JSON manifest and one Parquet file of messages for each UTC day."""
 
 import zlib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -47,6 +48,9 @@ class TapeStore:
             product_minutes=manifest.product_minutes,
             synthetic=manifest.synthetic,
             left_out=manifest.left_out,
+            adjusted=manifest.adjusted,
+            missing_days=tuple(day.isoformat() for day in manifest.missing_days),
+            skipped_files=manifest.skipped_files,
         )
         self.start_us = self._days[0].start_us
         """The time of the first message."""
@@ -92,7 +96,7 @@ class TapeStore:
             _check_messages(columns, self._info.product_minutes)
         except ValueError as error:
             raise damaged(path, str(error)) from None
-        if _describe(columns, entry.size_bytes, entry.crc32) != entry:
+        if any(getattr(entry, name) != value for name, value in _extent(columns).items()):
             raise damaged(path, "this day's file does not match the manifest")
         return Messages(**columns)
 
@@ -135,7 +139,8 @@ class StoreWriter:
         columns = {name: columns[name] for name in COLUMN_TYPES}
         _check_messages(columns, PRODUCT_MINUTES)
         content = to_parquet(columns)
-        entry = _describe(columns, len(content), zlib.crc32(content))
+        day = to_datetime(columns["time_us"][0]).date()
+        entry = DayEntry(day=day, size_bytes=len(content), crc32=zlib.crc32(content), **_extent(columns))
         if self._days and entry.day <= self._days[-1].day:
             raise ValueError("the messages are not in time order")
         (self._folder / entry.file_name).write_bytes(content)
@@ -152,6 +157,8 @@ class StoreWriter:
         origin: Mapping[str, Any],
         left_out: Mapping[str, int],
         adjusted: Mapping[str, int],
+        missing_days: Sequence[date] = (),
+        skipped_files: Sequence[str] = (),
     ) -> None:
         if not self._days:
             raise InputError("there are no messages to store")
@@ -164,6 +171,8 @@ class StoreWriter:
             left_out={reason: count for reason, count in sorted(left_out.items()) if count},
             adjusted={reason: count for reason, count in sorted(adjusted.items()) if count},
             origin=origin,
+            missing_days=missing_days,
+            skipped_files=skipped_files,
             days=self._days,
         )
         write_manifest(manifest, self._folder)
@@ -201,15 +210,12 @@ def _check_messages(columns: Columns, product_minutes: tuple[int, ...]) -> None:
         raise ValueError("the messages are not in time order")
 
 
-def _describe(columns: Columns, size_bytes: int, crc32: int) -> DayEntry:
+def _extent(columns: Columns) -> dict[str, int]:
     time_us = columns["time_us"]
-    return DayEntry(
-        day=to_datetime(time_us[0]).date(),
-        size_bytes=size_bytes,
-        crc32=crc32,
-        messages=len(time_us),
-        start_us=int(time_us[0]),
-        end_us=int(time_us[-1]),
-        first_delivery_us=int(columns["delivery_start_us"].min()),
-        last_delivery_us=int(columns["delivery_start_us"].max()),
-    )
+    return {
+        "messages": len(time_us),
+        "start_us": int(time_us[0]),
+        "end_us": int(time_us[-1]),
+        "first_delivery_us": int(columns["delivery_start_us"].min()),
+        "last_delivery_us": int(columns["delivery_start_us"].max()),
+    }

@@ -24,6 +24,12 @@ class TapeInfo:
     synthetic: bool = False
     left_out: dict[str, int] = field(default_factory=dict)
     """Rows of the source files that are not on the tape, by reason."""
+    adjusted: dict[str, int] = field(default_factory=dict)
+    """Rows of the source files that are on the tape but not as written, by reason."""
+    missing_days: tuple[str, ...] = ()
+    """ISO dates within the tape on which nothing is delivered (local time) or nothing is sent (UTC)."""
+    skipped_files: tuple[str, ...] = ()
+    """Files of the source in which no orders were recognised."""
 
 
 class Tape(Protocol):

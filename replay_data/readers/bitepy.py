@@ -28,7 +28,7 @@ def _read(cells: Cells, tally: Tally) -> OrderRows:
 
 BITEPY = OrderLayout(
     name="BitePy",
-    file_prefix="orderbook_",
+    file_prefixes=("orderbook_",),
     telltales=("initial", "transaction", "validity"),
     required={
         "time": ("transaction",),

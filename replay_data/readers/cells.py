@@ -3,6 +3,7 @@
 Arrow converts a column that is written in the usual way. Any other is parsed in Python, each distinct value once.
 """
 
+import re
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -25,6 +26,7 @@ _EARLIEST_US = 631_152_000_000_000  # 1990
 _LATEST_US = 7_258_118_400_000_000  # 2200
 _TIME_TYPES = (pa.timestamp("us", "UTC"), pa.timestamp("us"), pa.timestamp("ns", "UTC"), pa.timestamp("ns"))
 _QUARTER_US = 15 * MINUTE_US
+_OFFSET = r"(?i):.*(?:Z|UTC|GMT|[+-])"
 _LONGEST_QUOTE = 60
 
 
@@ -55,21 +57,36 @@ class Cells:
     def distinct(self, field: str) -> set[str]:
         return {tidy(cell) for cell in compute.unique(self.text[field]).to_pylist()}.difference(EMPTY)
 
+    def mentions(self, field: str, word: str) -> NDArray[np.bool_]:
+        found: NDArray[np.bool_] = compute.match_substring(self.text[field], word, ignore_case=True).to_numpy()
+        return found
+
+    def lacks_offset(self, field: str) -> NDArray[np.bool_]:
+        """Where a time is written with no offset. A column that begins and ends with one is not searched."""
+        column = self.text[field]
+        if all(re.search(_OFFSET, column[row].as_py()) for row in (0, -1)):
+            return np.zeros(len(self), np.bool_)
+        lacking: NDArray[np.bool_] = ~compute.match_substring_regex(column, _OFFSET).to_numpy()
+        return lacking
+
     def codes(self, field: str, meanings: Mapping[str, int]) -> NDArray[np.int8]:
         """Look each cell up, whatever its case. An empty cell is accepted if "" has a meaning."""
+        by_key = {code.upper(): meaning for code, meaning in meanings.items()}
 
         def look_up(text: str) -> int:
-            key = "" if text in EMPTY else text.upper().removesuffix(".0").removesuffix(",0")
-            if key not in meanings:
+            key = text.upper()
+            if key not in by_key:
+                key = "" if text in EMPTY else key.removesuffix(".0").removesuffix(",0")
+            if key not in by_key:
                 raise ValueError(f"is not one of {', '.join(filter(None, meanings))}")
-            return meanings[key]
+            return by_key[key]
 
         return self._parse_each(field, look_up, np.int8)
 
     def numbers(self, field: str) -> NDArray[np.float64]:
         """NaN where the cell is empty."""
         # Beside decimal commas, 1.234 is over a thousand, which Arrow would not know.
-        if self.notation.decimal_mark != ",":
+        if self.notation.presumed_mark == ".":
             with suppress(pa.ArrowInvalid):
                 values: NDArray[np.float64] = _cast(self.text[field], pa.float64(), EMPTY).to_numpy()
                 self.refuse_any(field, np.isinf(values), "is not a finite number")
@@ -84,6 +101,11 @@ class Cells:
         if not optional:
             self.refuse_any(field, values == ABSENT, "should be a whole number")
         return values
+
+    def identifiers(self, field: str) -> NDArray[np.int64]:
+        """Whole numbers as they are, and any other name as a negative number that is the same in every file."""
+        values = _plain_whole_numbers(self.text[field])
+        return self._parse_each(field, self.notation.identifier, np.int64) if values is None else values
 
     def times_us(self, field: str, *, optional: bool = False) -> NDArray[np.int64]:
         """ABSENT where an optional cell is empty. An optional time may lie far ahead, as a way to say "never"."""

@@ -71,10 +71,13 @@ class DelimitedTable:
 
     def read(self, columns: Mapping[str, int]) -> Iterator[Cells]:
         titles = {field: self.header.title(index) for field, index in columns.items()}
-        notation = Notation.shown_by(
-            row[index] for row in self._sample for index in columns.values() if index < len(row)
-        )
+        sample = (row[index] for row in self._sample for index in columns.values() if index < len(row))
+        notation = Notation.shown_by(sample, presumes_point=self._separator != ";")
         for block in self._blocks:
+            # A crash leaves such runs, which could join the start of one row to the end of another.
+            if (zero := block.content.find(b"\0")) >= 0:
+                line = block.first_line + block.content.count(b"\n", 0, zero)
+                raise InputError("holds zero bytes among its text; the file may be damaged", self.header.place, line)
             text, lines = self._split_regular(block, columns) or self._split_carefully(block, columns)
             if len(lines):
                 yield Cells(text, titles, lines, self.header.place, notation)

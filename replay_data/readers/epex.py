@@ -2,32 +2,13 @@
 
 import numpy as np
 
-from exchange.messages import (
-    ADD,
-    ALL_OR_NONE,
-    CANCEL,
-    CHANGE,
-    FILL,
-    FILL_OR_KILL,
-    HIBERNATE,
-    IMMEDIATE,
-    NO_RESTRICTION,
-    REENTER,
-    REFILL,
-)
+from exchange.messages import ADD, CANCEL, CHANGE, FILL, HIBERNATE, NO_RESTRICTION, REENTER, REFILL
 from replay_data.readers.cells import ABSENT, Cells
-from replay_data.readers.layout import SIDES, OrderLayout, OrderRows, Tally
+from replay_data.readers.layout import FULL_FILL, RESTRICTIONS, SIDES, OrderLayout, OrderRows, Tally
 
-_FULL_MATCH = -1
-_ACTIONS = {"A": ADD, "C": CHANGE, "D": CANCEL, "H": HIBERNATE, "I": REFILL, "M": _FULL_MATCH, "P": FILL, "X": CANCEL}
-_RESTRICTIONS = {
-    "NON": NO_RESTRICTION,
-    "AON": ALL_OR_NONE,
-    "FOK": FILL_OR_KILL,
-    "IOC": IMMEDIATE,
-    "": NO_RESTRICTION,
-    "0": NO_RESTRICTION,
-}
+_ACTIONS = {"A": ADD, "C": CHANGE, "D": CANCEL, "H": HIBERNATE, "I": REFILL, "M": FULL_FILL, "P": FILL, "X": CANCEL}
+# pandas users fill gaps with zero.
+_RESTRICTIONS = {**RESTRICTIONS, "0": NO_RESTRICTION}
 _FLAGS = {"N": 0, "Y": 1, "0": 0, "1": 1, "NO": 0, "YES": 1, "FALSE": 0, "TRUE": 1, "": 0}
 _MEGAWATTS = {"MAW": 0, "MW": 0, "": 0}
 _NOT_IN_THE_BOOK = {"block": "user-defined block", "otc": "over-the-counter order"}
@@ -45,8 +26,6 @@ def _read(cells: Cells, tally: Tally) -> OrderRows:
         tally.delivery_areas.update(cells.distinct("area"))
     revision = cells.whole_numbers("revision", optional=True) if "revision" in cells else np.full(len(cells), ABSENT)
     action = cells.codes("action", _ACTIONS)
-    quantity_mw = np.where(action == _FULL_MATCH, 0.0, cells.numbers("quantity"))
-    action[action == _FULL_MATCH] = FILL
     action[(action == ADD) & (revision > 1)] = REENTER
     return OrderRows(
         time_us=cells.times_us("time"),
@@ -57,7 +36,7 @@ def _read(cells: Cells, tally: Tally) -> OrderRows:
         delivery_end_us=cells.times_us("end"),
         side=cells.codes("side", SIDES),
         price=cells.numbers("price"),
-        quantity_mw=quantity_mw,
+        quantity_mw=cells.numbers("quantity"),
         expiry_us=cells.times_us("validity", optional=True),
         restriction=cells.codes("restriction", _RESTRICTIONS),
     )
@@ -65,7 +44,7 @@ def _read(cells: Cells, tally: Tally) -> OrderRows:
 
 EPEX = OrderLayout(
     name="EPEX SPOT",
-    file_prefix="Continuous_Orders",
+    file_prefixes=("Continuous_Orders",),
     telltales=("ActionCode", "TransactionTime", "ValidityTime", "InitialId", "RevisionNo"),
     required={
         "time": ("TransactionTime",),

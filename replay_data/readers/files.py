@@ -2,6 +2,7 @@
 
 import glob
 import gzip
+import io
 import lzma
 import os
 import struct
@@ -16,8 +17,26 @@ from typing import IO, cast
 from exchange.errors import InputError
 
 _DEEPEST_NESTING = 4
+MOST_UNPACKED_RATIO = 200
+UNPACKED_GRACE_BYTES = 64 << 20
+_WORKBOOK_MEMBER = "[Content_Types].xml"
+"""A workbook is a zip too, and none of its members is a table."""
 # What the standard library raises for a damaged archive. RuntimeError covers passwords and unknown compression.
 _ARCHIVE_FAULTS = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, struct.error, EOFError, RuntimeError, ValueError)
+
+
+class Allowance:
+    """How much more a file may unpack to. It grows with the file, so that it stops no real data, however large."""
+
+    def __init__(self, path: Path, packed_bytes: int) -> None:
+        self._path = path
+        self._left_bytes = UNPACKED_GRACE_BYTES + MOST_UNPACKED_RATIO * packed_bytes
+
+    def spend(self, size_bytes: int) -> None:
+        self._left_bytes -= size_bytes
+        if self._left_bytes < 0:
+            cause = f"unpacks to more than {MOST_UNPACKED_RATIO} times its size; if it is sound, save it as plain CSV"
+            raise InputError(cause, self._path)
 
 
 @dataclass(frozen=True)
@@ -27,10 +46,15 @@ class Document:
     place: Path
     """The file's path, followed by the member's name if the archive has several."""
     stream: IO[bytes]
+    allowance: Allowance
 
     def read(self, size_bytes: int) -> bytes:
         with explaining_faults(self.place):
-            return self.stream.read(size_bytes)
+            content = self.stream.read(size_bytes)
+        # A zip states its sizes beforehand. A gzip's shows only as it is read.
+        if isinstance(self.stream, gzip.GzipFile):
+            self.allowance.spend(len(content))
+        return content
 
     def starts_with(self, magic: bytes) -> bool:
         with explaining_faults(self.place):
@@ -48,7 +72,9 @@ def find_files(source: str | Path, skip_folder: Callable[[Path], bool]) -> list[
         # A name that exists is not a pattern, whatever brackets it holds.
         matches = [path] if os.path.lexists(path) else _expand(path)
         if not matches:
-            raise InputError("no such file or folder" if not glob.has_magic(str(path)) else "matches no file", source)
+            raise InputError(
+                "no such file or folder" if {"*", "?"}.isdisjoint(str(path)) else "matches no file", source
+            )
         seen: set[Path] = set()
         return sorted(file for match in matches for file in _walk(match, skip_folder, seen))
 
@@ -83,27 +109,31 @@ def _is_hidden(name: str) -> bool:
 def open_documents(path: Path) -> Generator[Document]:
     """The file itself, or each member if it is an archive. A document is closed when the next is asked for."""
     with explaining_faults(path), path.open("rb") as stream:
-        yield from _unpack(path, stream, _DEEPEST_NESTING)
+        yield from _unpack(path, stream, Allowance(path, path.stat().st_size), _DEEPEST_NESTING)
 
 
-def _unpack(place: Path, stream: IO[bytes], levels_left: int) -> Iterator[Document]:
+def _unpack(place: Path, stream: IO[bytes], allowance: Allowance, levels_left: int) -> Iterator[Document]:
     with explaining_faults(place):
         magic = stream.read(4)
         stream.seek(0)
         if levels_left and magic == b"PK\x03\x04":
             with zipfile.ZipFile(stream) as archive:
                 members = _members(archive)
+                if any(member.filename == _WORKBOOK_MEMBER for member in members):
+                    yield Document(place, io.BytesIO(), allowance)
+                    return
+                allowance.spend(sum(member.file_size for member in members))
                 for member in members:
                     with archive.open(member) as inner:
                         inner_place = place / member.filename.lstrip("/") if len(members) > 1 else place
-                        yield from _unpack(inner_place, inner, levels_left - 1)
+                        yield from _unpack(inner_place, inner, allowance, levels_left - 1)
                 if not members:
                     raise InputError("the archive holds no file", place)
         elif levels_left and magic.startswith(b"\x1f\x8b"):
             with gzip.GzipFile(fileobj=stream) as unpacked:
-                yield from _unpack(place, cast(IO[bytes], unpacked), levels_left - 1)
+                yield from _unpack(place, cast(IO[bytes], unpacked), allowance, levels_left - 1)
         else:
-            yield Document(place, stream)
+            yield Document(place, stream, allowance)
 
 
 def _members(archive: zipfile.ZipFile) -> list[zipfile.ZipInfo]:

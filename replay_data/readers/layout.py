@@ -8,10 +8,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from exchange.messages import BUY, SELL
+from exchange.messages import ALL_OR_NONE, BUY, FILL_OR_KILL, IMMEDIATE, NO_RESTRICTION, SELL
 from replay_data.readers.cells import Cells
 
 SIDES = {"BUY": BUY, "SELL": SELL}
+RESTRICTIONS = {"NON": NO_RESTRICTION, "AON": ALL_OR_NONE, "FOK": FILL_OR_KILL, "IOC": IMMEDIATE, "": NO_RESTRICTION}
+FULL_FILL = -1
+"""An action of rows only: a fill that leaves nothing, whatever quantity the row shows."""
 
 
 class OrderRows(NamedTuple):
@@ -21,7 +24,7 @@ class OrderRows(NamedTuple):
     action: NDArray[np.int8]
     order_id: NDArray[np.int64]
     revision: NDArray[np.int64]
-    """Tells apart the rows of one id and stamp."""
+    """Tells apart the rows of one id and stamp. Without life cycles, the publisher's own id for the order."""
     delivery_start_us: NDArray[np.int64]
     delivery_end_us: NDArray[np.int64]
     side: NDArray[np.int8]
@@ -48,7 +51,7 @@ class Tally:
 @dataclass(frozen=True, eq=False)
 class OrderLayout:
     name: str
-    file_prefix: str
+    file_prefixes: tuple[str, ...]
     """How the publisher's file names begin. Such a file is never passed over as holding something else."""
     telltales: tuple[str, ...]
     """Two of these columns make a header this layout's, so that a missing column is an error and not a skipped file."""
@@ -58,3 +61,6 @@ class OrderLayout:
     has_life_cycles: bool
     """Whether an id names one order through several rows, with rising revisions."""
     read: Callable[[Cells, Tally], OrderRows]
+    zone: str | None = None
+    """The wall clock of times with no offset, if it is stated."""
+    day_first: bool | None = None

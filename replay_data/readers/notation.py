@@ -3,6 +3,7 @@
 Each parser raises ValueError with the end of a sentence that begins with the value.
 """
 
+import hashlib
 import math
 import re
 from collections.abc import Iterable
@@ -42,11 +43,13 @@ class Notation:
 
     decimal_mark: str | None = None
     day_first: bool | None = None
+    presumes_point: bool = True
+    """Whether 1.234 is a little over one if no cell shows the decimal mark. Between semicolons it often is not."""
     zone: tzinfo = UTC
     """The wall clock of times that have no offset."""
 
     @classmethod
-    def shown_by(cls, cells: Iterable[str]) -> "Notation":
+    def shown_by(cls, cells: Iterable[str], presumes_point: bool) -> "Notation":
         marks: set[str] = set()
         orders: set[bool] = set()
         for cell in map(tidy, set(cells)):
@@ -54,7 +57,15 @@ class Notation:
                 marks.update(mark for mark in readings if mark in cell)
             elif (match := _YEAR_LAST.fullmatch(cell)) and max(int(match["first"]), int(match["next"])) > 12:
                 orders.add(int(match["first"]) > 12)
-        return cls(marks.pop() if len(marks) == 1 else None, orders.pop() if len(orders) == 1 else None)
+        return cls(
+            decimal_mark=next(iter(marks)) if len(marks) == 1 else None,
+            day_first=next(iter(orders)) if len(orders) == 1 else None,
+            presumes_point=presumes_point and "," not in marks,
+        )
+
+    @property
+    def presumed_mark(self) -> str | None:
+        return self.decimal_mark or ("." if self.presumes_point else None)
 
     def number(self, text: str) -> float:
         """NaN for an empty cell."""
@@ -75,6 +86,15 @@ class Notation:
         if abs(value) >= 2**63 - 1 or value != value.to_integral_value():
             raise ValueError("is not a whole number of at most 18 digits")
         return int(value)
+
+    def identifier(self, text: str) -> int:
+        if text in EMPTY:
+            raise ValueError("should be an order's id")
+        # 12e4 is a name, while 1.2E+5 is a number that a spreadsheet has shortened.
+        if _readings(text) and (text.isdecimal() or not text.isalnum()):
+            return self.whole_number(text) or 0
+        # With 62 bits, two of a day's ten million names meet about once in 250 years.
+        return -1 - (int.from_bytes(hashlib.blake2b(text.encode(), digest_size=8).digest()) >> 2)
 
     def time_us(self, text: str) -> int | None:
         if text in EMPTY_TIME:
@@ -119,7 +139,9 @@ class Notation:
             return next(iter(readings.values()))
         if self.decimal_mark is None and "," in text:
             raise ValueError("could hold a decimal comma or a thousands separator; write numbers as 1234.5")
-        return readings[self.decimal_mark or "."]
+        if self.presumed_mark is None:
+            raise ValueError("could hold a decimal point or a thousands separator; write it as 1234 or 1.2340")
+        return readings[self.presumed_mark]
 
     def _month_and_day(self, first: int, second: int, mark: str) -> tuple[int, int]:
         # No country writes month.day.year with points.

@@ -17,6 +17,7 @@ from replay_data.readers.notation import Notation
 
 PARQUET_MAGIC = b"PAR1"
 _BLOCK_ROWS = 1 << 16
+_CELL_BYTES = 8
 
 
 class ParquetTable:
@@ -32,6 +33,10 @@ class ParquetTable:
         wanted = list({self._titles[index]: None for index in columns.values()})
         first_row = 1
         with self._explaining_faults():
+            metadata = self._file.metadata
+            stored_bytes = sum(metadata.row_group(group).total_byte_size for group in range(metadata.num_row_groups))
+            # A column of one value is stored in a few bytes, however long it is.
+            self._document.allowance.spend(max(stored_bytes, _CELL_BYTES * metadata.num_rows * len(wanted)))
             for batch in self._file.iter_batches(_BLOCK_ROWS, columns=wanted, use_threads=False):
                 text = {field: self._as_text(batch, self._titles[index]) for field, index in columns.items()}
                 rows = np.arange(first_row, first_row + len(batch), dtype=np.int64)

@@ -14,7 +14,7 @@ from exchange.messages import ADD, CANCEL, CHANGE, FILL, IMMEDIATE, REENTER, REF
 from exchange.times import MINUTE_US, NEVER, to_datetime, to_microseconds
 from replay_data.columns import Columns, take
 from replay_data.readers.cells import ABSENT
-from replay_data.readers.layout import OrderRows, Tally
+from replay_data.readers.layout import FULL_FILL, OrderRows, Tally
 
 _MOST_LOTS = 2**31 - 1
 _FLOAT_NOISE = 1e-4
@@ -25,13 +25,14 @@ def to_messages(rows: OrderRows, market: Market, tally: Tally) -> Columns:
     """The columns of `Messages`, and `revision`, for the rows that belong on the tape."""
     length_us = rows.delivery_end_us - rows.delivery_start_us
     keep = _in_products(rows.delivery_start_us, length_us, market.zone, tally)
-    action = rows.action.copy()
+    action = np.where(rows.action == FULL_FILL, FILL, rows.action)
+    quantity_mw = np.where(rows.action == FULL_FILL, 0.0, rows.quantity_mw)
     enters = (action == ADD) | (action == REENTER) | (action == REFILL)
     quotes = enters | (action == CHANGE)
 
     with np.errstate(over="ignore", invalid="ignore"):
         ticks, off_tick = _round(rows.price / market.tick)
-        lots, off_lot = _round(rows.quantity_mw / market.lot_mw)
+        lots, off_lot = _round(quantity_mw / market.lot_mw)
     price_fits = (ticks >= market.min_price / market.tick - _FLOAT_NOISE) & (
         ticks <= market.max_price / market.tick + _FLOAT_NOISE
     )
@@ -40,7 +41,7 @@ def to_messages(rows: OrderRows, market: Market, tally: Tally) -> Columns:
         "no price": np.isnan(ticks),
         "price beyond the market's limits": ~price_fits,
         "no quantity": np.isnan(lots),
-        "zero or negative quantity": rows.quantity_mw <= 0,
+        "zero or negative quantity": quantity_mw <= 0,
         "quantity that rounds to no lot": lots == 0,
         "quantity too large": ~size_fits,
     }

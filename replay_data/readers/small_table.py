@@ -105,9 +105,12 @@ def _match_columns(
 def _notation_of(blocks: Sequence[Cells]) -> Notation:
     """From every row, since a table may run for twelve days before a date shows whether its day comes first."""
     columns = [column for block in blocks for column in block.text.values()]
-    if not any(compute.any(compute.match_substring_regex(column, _MAY_BE_AMBIGUOUS)).as_py() for column in columns):
+    presumes_point = all(block.notation.presumes_point for block in blocks)
+    in_doubt = (compute.any(compute.match_substring_regex(column, _MAY_BE_AMBIGUOUS)).as_py() for column in columns)
+    if presumes_point and not any(in_doubt):
         return Notation()
-    return Notation.shown_by(cell for column in columns for cell in compute.unique(column).to_pylist())
+    cells = (cell for column in columns for cell in compute.unique(column).to_pylist())
+    return Notation.shown_by(cells, presumes_point)
 
 
 def _times(cells: Cells, name: str, required: bool) -> pl.Series:

@@ -28,7 +28,7 @@ class TextBlock(NamedTuple):
 
 
 def text_blocks(document: Document) -> Iterator[TextBlock]:
-    """Yields nothing if the document is empty or is not text."""
+    """Yields nothing if the document is empty."""
     first_line = 1
     for content in _whole_lines(_narrow_text(document)):
         line_ends = int(np.count_nonzero(np.frombuffer(content, np.uint8) == ord("\n")))
@@ -48,8 +48,6 @@ def _narrow_text(document: Document) -> Iterator[bytes]:
     content = document.read(max(BLOCK_BYTES, _PROBE_BYTES))
     encoding = _wide_encoding(content[:_PROBE_BYTES])
     if encoding is None:
-        if b"\0" in content[:_PROBE_BYTES]:
-            return
         content = content.removeprefix(codecs.BOM_UTF8)
         while content:
             yield content

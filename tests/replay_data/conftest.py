@@ -1,0 +1,16 @@
+import itertools
+
+import pytest
+
+from tests.replay_data.order_files import Read, write_files
+
+
+@pytest.fixture
+def read_orders(tmp_path):
+    """Read one file's content, or a dictionary of files, from a fresh folder."""
+    folders = (tmp_path / f"März [{number}]" for number in itertools.count())
+
+    def read(files, **options):
+        return Read(write_files(next(folders), files if isinstance(files, dict) else {"orders.csv": files}), **options)
+
+    return read
