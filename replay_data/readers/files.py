@@ -30,11 +30,11 @@ class Allowance:
 
     def __init__(self, path: Path, packed_bytes: int) -> None:
         self._path = path
-        self._left_bytes = UNPACKED_GRACE_BYTES + MOST_UNPACKED_RATIO * packed_bytes
+        self.left_bytes = UNPACKED_GRACE_BYTES + MOST_UNPACKED_RATIO * packed_bytes
 
     def spend(self, size_bytes: int) -> None:
-        self._left_bytes -= size_bytes
-        if self._left_bytes < 0:
+        self.left_bytes -= size_bytes
+        if self.left_bytes < 0:
             cause = f"unpacks to more than {MOST_UNPACKED_RATIO} times its size; if it is sound, save it as plain CSV"
             raise InputError(cause, self._path)
 
@@ -51,7 +51,7 @@ class Document:
     def read(self, size_bytes: int) -> bytes:
         with explaining_faults(self.place):
             content = self.stream.read(size_bytes)
-        # A zip states its sizes beforehand. A gzip's shows only as it is read.
+        # A zip states its sizes beforehand. A gzip states only its last part's, modulo 4 GiB.
         if isinstance(self.stream, gzip.GzipFile):
             self.allowance.spend(len(content))
         return content
@@ -130,7 +130,15 @@ def _unpack(place: Path, stream: IO[bytes], allowance: Allowance, levels_left: i
                 if not members:
                     raise InputError("the archive holds no file", place)
         elif levels_left and magic.startswith(b"\x1f\x8b"):
+            stream.seek(-4, os.SEEK_END)
+            stated_bytes = int.from_bytes(stream.read(4), "little")
+            stream.seek(0)
             with gzip.GzipFile(fileobj=stream) as unpacked:
+                # The stated size is noise in a file that is cut short. Unpacking alone soon shows which fault it is.
+                while stated_bytes > allowance.left_bytes and (content := unpacked.read(1 << 20)):
+                    stated_bytes -= len(content)
+                    allowance.spend(len(content))
+                unpacked.seek(0)
                 yield from _unpack(place, cast(IO[bytes], unpacked), allowance, levels_left - 1)
         else:
             yield Document(place, stream, allowance)

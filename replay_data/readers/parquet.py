@@ -38,6 +38,8 @@ class ParquetTable:
             # A column of one value is stored in a few bytes, however long it is.
             self._document.allowance.spend(max(stored_bytes, _CELL_BYTES * metadata.num_rows * len(wanted)))
             for batch in self._file.iter_batches(_BLOCK_ROWS, columns=wanted, use_threads=False):
+                # Arrow does not check on reading that text is UTF-8.
+                batch.validate(full=True)
                 text = {field: self._as_text(batch, self._titles[index]) for field, index in columns.items()}
                 rows = np.arange(first_row, first_row + len(batch), dtype=np.int64)
                 first_row += len(batch)

@@ -6,6 +6,7 @@ import zipfile
 from collections import Counter
 from datetime import datetime
 from decimal import Decimal
+from pathlib import Path
 
 import polars as pl
 import pytest
@@ -194,3 +195,14 @@ def test_a_table_that_does_not_fit_its_mapping_is_refused(read_orders, table, co
 def test_a_mapping_that_contradicts_itself_is_refused(changes, message):
     with pytest.raises(ValidationError, match=message):
         OrderColumns(**PLAIN | changes)
+
+
+def test_the_manuals_mapping_runs_and_it_lists_every_key(tmp_path, monkeypatch):
+    manual = (Path(__file__).parents[2] / "docs" / "data-formats.md").read_text(encoding="utf-8")
+    monkeypatch.chdir(tmp_path)
+    Path("orders.csv").write_text(
+        "id,event,sent,direction,limit,mw,from\n7,new,2021-10-14 14:00,buy,1,2,2021-10-14 20:00"
+    )
+    exec(manual.split("```python")[1].split("```")[0], {})
+    assert Read("tape").frame.select("time_us", "delivery_start_us", "lots").rows() == [(NOON_US, SIX_PM_US, 20)]
+    assert all(f"`{key}`" in manual for key in OrderColumns.model_fields)

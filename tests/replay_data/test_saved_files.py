@@ -1,8 +1,10 @@
 """Order files as people save them: the same tape, or an error with file, line and cause."""
 
 import gzip
+import io
 import re
 
+import polars as pl
 import pytest
 
 from exchange.errors import InputError
@@ -132,13 +134,21 @@ def test_a_changed_byte_in_an_archive_is_caught_by_its_checksum(read_orders):
         read_orders(stored.replace(b"1234.5", b"1284.5"))
 
 
-@pytest.mark.parametrize("packing", ["zip", "gzip", "nested", "Parquet"])
+def test_parquet_text_that_is_not_utf_8_is_refused(read_orders):
+    stored = io.BytesIO()
+    pl.DataFrame(ROWS).write_parquet(stored, compression="uncompressed")
+    with pytest.raises(InputError, match="damaged"):
+        read_orders(stored.getvalue().replace(b"SELL", b"\x80ELL"))
+
+
+@pytest.mark.parametrize("packing", ["zip", "gzip", "gzip in parts", "nested", "Parquet"])
 def test_a_file_that_unpacks_out_of_all_proportion_is_refused(read_orders, monkeypatch, packing):
     monkeypatch.setattr(files, "UNPACKED_GRACE_BYTES", 0)
     bulk = (HEADER + "\n" * 2_000_000).encode()
     packed = {
         "zip": lambda: as_zip({"a.csv": bulk}),
         "gzip": lambda: gzip.compress(bulk),
+        "gzip in parts": lambda: gzip.compress(bulk) + gzip.compress(b"\n"),
         "nested": lambda: as_zip({"a.gz": gzip.compress(bulk)}),
         "Parquet": lambda: as_parquet([epex_row()] * 60_000),
     }

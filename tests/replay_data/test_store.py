@@ -1,5 +1,6 @@
 import json
 import zlib
+from pathlib import Path
 
 import numpy as np
 import polars as pl
@@ -56,6 +57,12 @@ def test_messages_come_back_unchanged_a_utc_day_at_a_time(store):
     assert (store.start_us, info.end_us, info.first_delivery_us) == (NOON_US, TIMES_US[-1], NOON_US + HOUR_US)
     assert (info.product_minutes, info.synthetic, store.origin) == ((15, 60), True, {"seed": 1})
     assert set(store.message_counts.values()) == {1}
+
+
+def test_a_store_of_format_1_stays_readable():
+    store = TapeStore(Path(__file__).parent / "store_format_1")
+    frame = pl.concat(pl.DataFrame(chunk._asdict()) for chunk in store.chunks())
+    assert frame.equals(pl.DataFrame(MESSAGES._asdict()))
 
 
 def test_any_parquet_reader_opens_a_day(store):
