@@ -189,7 +189,7 @@ def test_a_table_that_does_not_fit_its_mapping_is_refused(read_orders, table, co
         ({"action": "Art", "order_id": "Nr"}, "together with its codes"),
         ({"buy": "x", "sell": "X"}, "differ by more than case"),
         ({"timezone": "Berlin"}, "not a time zone"),
-        ({"prize": "Preis"}, "Extra inputs"),
+        ({"prize": "Preis"}, "prize"),
     ],
 )
 def test_a_mapping_that_contradicts_itself_is_refused(changes, message):
