@@ -1,1 +1,23 @@
-"""Agents, their battery and their solvers."""
+"""The agent interface, the battery, the intrinsic solvers and the built-in agents."""
+
+from agents.agent import Agent
+from agents.battery import Battery
+from agents.desk import Desk
+from agents.rolling_intrinsic import RollingIntrinsic
+from agents.solvers.frozen import Book, solve_intrinsic
+from agents.solvers.settings import Intrinsic
+from agents.views import Fill, Order, Plan, Product
+
+__all__ = [
+    "Agent",
+    "Battery",
+    "Book",
+    "Desk",
+    "Fill",
+    "Intrinsic",
+    "Order",
+    "Plan",
+    "Product",
+    "RollingIntrinsic",
+    "solve_intrinsic",
+]

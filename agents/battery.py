@@ -15,6 +15,7 @@ class Battery(Settings):
     power_mw: Number | None = Field(default=None, gt=0, le=1e6)
     charge_mw: Number | None = Field(default=None, ge=0, le=1e6)
     discharge_mw: Number | None = Field(default=None, ge=0, le=1e6)
+    max_position_mw: Number | None = Field(default=None, gt=0, le=1e6)
     charge_efficiency: Number = Field(default=1, ge=0.01, le=1)
     discharge_efficiency: Number = Field(default=1, ge=0.01, le=1)
     degradation_per_mwh: Number = Field(default=0, ge=0, le=1e9)
@@ -47,6 +48,13 @@ class Battery(Settings):
     @property
     def discharge_limit_mw(self) -> float:
         return self.power_mw or 0.0 if self.discharge_mw is None else self.discharge_mw
+
+    def position_limits_mw(self, several_lengths: bool) -> tuple[float, float]:
+        """The most that may be held in one product, bought and sold. Overlapping products can offset each other."""
+        if not several_lengths:
+            return self.charge_limit_mw, self.discharge_limit_mw
+        most_mw = self.max_position_mw or self.charge_limit_mw + self.discharge_limit_mw
+        return most_mw, most_mw
 
     @property
     def min_mwh(self) -> float:

@@ -8,12 +8,10 @@ import numpy as np
 
 from agents.battery import Battery
 from agents.solvers.delivery import deliver
-from agents.solvers.records import STEP, TERMS, Floats, Integers
+from agents.solvers.records import STEP, TERMS, TOLERANCE_MWH, Floats, Integers
 from exchange.errors import InputError
 from exchange.products import Products
 from exchange.times import MINUTE_US, to_datetime
-
-MOST_POWER_LOTS = 100_000
 
 
 class Delivered(NamedTuple):
@@ -38,25 +36,37 @@ class PeriodLimit(NamedTuple):
 class Timetable:
     """A step is as long as the shortest product that is traded."""
 
-    def __init__(self, battery: Battery, products: Products, limits: tuple[PeriodLimit, ...] = ()) -> None:
+    def __init__(
+        self,
+        battery: Battery,
+        products: Products,
+        limits: tuple[PeriodLimit, ...] = (),
+        opening_lots: Integers | None = None,
+        end_us: int | None = None,
+    ) -> None:
         self.battery = battery
         self.products = products
         self.step_minutes = products.lengths[0]
         self.step_us = self.step_minutes * MINUTE_US
-        self.starts_us = np.arange(products.start_us, products.end_us, self.step_us)
+        self.starts_us = np.arange(products.start_us, end_us or products.end_us, self.step_us)
         self.first_step = (products.table["start_us"] - products.start_us) // self.step_us
         self.step_count = products.table["minutes"] // self.step_minutes
         lot_mw = products.market.lot_mw
         self.terms = np.zeros(1, TERMS)
         self.terms["grid_mwh_per_lot"] = self.grid_mwh_per_lot = lot_mw * self.step_minutes / 60
-        self.terms["stored_mwh_per_lot"] = self.grid_mwh_per_lot * battery.charge_efficiency
-        self.terms["drawn_mwh_per_lot"] = self.grid_mwh_per_lot / battery.discharge_efficiency
-        if max(battery.charge_limit_mw, battery.discharge_limit_mw) / lot_mw > MOST_POWER_LOTS:
-            raise InputError(f"the battery's power is more than {MOST_POWER_LOTS:,} lots of {lot_mw:g} MW")
+        self.terms["stored_mwh_per_lot"] = self.stored_mwh_per_lot = self.grid_mwh_per_lot * battery.charge_efficiency
+        self.terms["drawn_mwh_per_lot"] = self.drawn_mwh_per_lot = self.grid_mwh_per_lot / battery.discharge_efficiency
+        limits_mw = battery.position_limits_mw(several_lengths=len(products.lengths) > 1)
+        self.most_bought_lots, self.most_sold_lots = (int(round(limit_mw / lot_mw, 6)) for limit_mw in limits_mw)
         self.steps = self._steps(limits, lot_mw)
         self.periods, self.allowances_mwh = self._cycle_periods()
-        self.opening_lots = np.zeros(len(self.starts_us), np.int64)
+        self.opening_lots = np.zeros(len(self.starts_us), np.int64) if opening_lots is None else opening_lots
         """The net position of each step before any intraday trade."""
+        self._later_levels_mwh = None if opening_lots is None else self._levels_for_opening_positions()
+        # Whole lots seldom fill a battery to the brim, so a target is never nearer to it than one lot.
+        highest_mwh = self.steps["high_mwh"][-1] - self.stored_mwh_per_lot * self.step_count.max() + 2 * TOLERANCE_MWH
+        self.final_mwh = min((battery.final_soc or 0.0) * battery.capacity_mwh, float(highest_mwh))
+        """The least level at which the last step should end."""
 
     def _steps(self, limits: tuple[PeriodLimit, ...], lot_mw: float) -> np.ndarray:
         battery = self.battery
@@ -96,6 +106,36 @@ class Timetable:
                 allowances_mwh += [cycles * self.battery.usable_mwh] * len(numbers)
         by_day = np.array(columns, np.int64).reshape(len(columns), len(self.products.days)).T
         return np.ascontiguousarray(by_day[self.products.day_index(self.starts_us)]), np.array(allowances_mwh)
+
+    def _levels_for_opening_positions(self) -> list[tuple[float, float]]:
+        lows_mwh, highs_mwh = self.steps["low_mwh"].tolist(), self.steps["high_mwh"].tolist()
+        changes_mwh = self.level_changes(self.opening_lots).tolist()
+        low_mwh, high_mwh, levels_mwh = -np.inf, np.inf, []
+        for step in reversed(range(len(self.steps))):
+            low_mwh, high_mwh = (min(max(edge, lows_mwh[step]), highs_mwh[step]) for edge in (low_mwh, high_mwh))
+            levels_mwh.append((low_mwh, high_mwh))
+            low_mwh, high_mwh = low_mwh - changes_mwh[step], high_mwh - changes_mwh[step]
+        return levels_mwh[::-1]
+
+    def levels_for_later_positions(self, step: int) -> tuple[float, float]:
+        """The levels at the end of a step from which the opening positions after it are nearest to deliverable."""
+        return (-np.inf, np.inf) if self._later_levels_mwh is None else self._later_levels_mwh[step]
+
+    def drawn_by_later_positions(self, step: int) -> Floats:
+        """Per cycle period, the energy that the opening positions after a step draw."""
+        drawn_mwh = np.zeros(len(self.allowances_mwh))
+        if self._later_levels_mwh is not None:
+            later_mwh = np.maximum(-self.opening_lots[step + 1 :], 0) * self.drawn_mwh_per_lot
+            for periods in self.periods[step + 1 :].T:
+                drawn_mwh += np.bincount(periods, later_mwh, len(drawn_mwh))
+        return drawn_mwh
+
+    def level_changes(self, net_lots: Integers | Floats) -> Floats:
+        return np.asarray(net_lots * np.where(net_lots > 0, self.stored_mwh_per_lot, self.drawn_mwh_per_lot))
+
+    def held_with_opening(self, product: int, lots: int) -> int:
+        """The position that the limits on one product apply to. Opening positions count in the shortest length."""
+        return lots + int(self.opening_lots[product]) if product < len(self.opening_lots) else lots
 
     def steps_of(self, product: int) -> slice:
         first = int(self.first_step[product])

@@ -4,6 +4,8 @@ from datetime import date, time, timedelta
 from typing import Any, Literal, Self
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
+import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field, field_validator, model_validator
 
 from exchange.settings import Number, Settings
@@ -11,6 +13,7 @@ from exchange.times import Duration, local_time_us
 
 PRODUCT_MINUTES = (15, 30, 60)
 _LARGEST_PRICE_TICKS = 2**31 - 2
+_DECIMALS = 9
 
 
 class Opening(Settings):
@@ -80,3 +83,16 @@ class Market(Settings):
         """When the products of one length and local delivery day open by the calendar."""
         clock = {60: self.opens.hour, 30: self.opens.half_hour, 15: self.opens.quarter_hour}[minutes]
         return local_time_us(delivery_day - timedelta(days=1), self.zone, clock)
+
+    def price(self, ticks: int) -> float:
+        """A price without the binary dust of a product of floats: 80.81, and not 80.81000000000002."""
+        return round(ticks * self.tick, _DECIMALS)
+
+    def megawatts(self, lots: float) -> float:
+        return round(lots * self.lot_mw, _DECIMALS)
+
+    def prices(self, ticks: NDArray[Any]) -> NDArray[np.float64]:
+        return np.round(ticks * self.tick, _DECIMALS)
+
+    def quantities_mw(self, lots: NDArray[Any]) -> NDArray[np.float64]:
+        return np.round(lots * self.lot_mw, _DECIMALS)

@@ -13,7 +13,7 @@ from exchange.queues import (
     rank_of,
     set_lots,
 )
-from exchange.records import HISTORY, Books
+from exchange.records import HISTORY, RECENT_TRADES, Books
 
 
 @inline_kernel
@@ -30,7 +30,7 @@ def _can_fill(orders: Records, opposite: Record, limit_rank: int, lots: int, now
         if resting.rank < limit_rank or lots <= 0:
             break
         if _can_trade(resting, lots, now_us):
-            lots -= resting.lots
+            lots -= resting.lots + resting.hidden_lots
     return lots <= 0
 
 
@@ -39,19 +39,35 @@ def _record_trade(books: Books, message: Record, resting: Record, lots: int) -> 
     state = books.state[0]
     price_ticks = rank_of(resting.rank, 1 - message.side)
     books.last_price_ticks[message.product] = price_ticks
+    trade = books.recent_trades[state.trade_count % RECENT_TRADES]
     state.trade_count += 1
+    trade.time_us = message.time_us
+    trade.product = message.product
+    trade.price_ticks = price_ticks
+    trade.lots = lots
+    buys = message.side == BUY
+    trade.buy_order = message.order_id if buys else resting.order_id
+    trade.sell_order = resting.order_id if buys else message.order_id
+    trade.buyer = message.owner if buys else resting.owner
+    trade.seller = resting.owner if buys else message.owner
     if state.logs_all_trades or message.owner != HISTORY or resting.owner != HISTORY:
-        trade = books.trades[state.trades_used]
+        books.trades[state.trades_used] = trade
         state.trades_used += 1
-        trade.time_us = message.time_us
-        trade.product = message.product
-        trade.price_ticks = price_ticks
-        trade.lots = lots
-        buys = message.side == BUY
-        trade.buy_order = message.order_id if buys else resting.order_id
-        trade.sell_order = resting.order_id if buys else message.order_id
-        trade.buyer = message.owner if buys else resting.owner
-        trade.seller = resting.owner if buys else message.owner
+
+
+@inline_kernel
+def _refill(books: Books, queue: Record, place: int) -> None:
+    """Show an iceberg's next slice, behind the other orders at its price."""
+    orders, spare = books.orders, len(books.orders) - 1
+    iceberg = orders[place]
+    iceberg.lots = min(iceberg.stated_lots, iceberg.hidden_lots)
+    iceberg.hidden_lots -= iceberg.lots
+    books.state[0].hidden_slices -= 1
+    orders[spare] = iceberg
+    while place > queue.offset and orders[place - 1].rank == orders[spare].rank:
+        orders[place] = orders[place - 1]
+        place -= 1
+    orders[place] = orders[spare]
 
 
 @inline_kernel
@@ -73,21 +89,25 @@ def _match(books: Books, message: Record, lots: int) -> int:
             elif message.owner != HISTORY:
                 resting.taken_lots += traded
             _record_trade(books, message, resting, traded)
-            set_lots(resting, resting.lots - traded)
             opposite.revision += 1
             lots -= traded
+            if traded == resting.lots and resting.hidden_lots > 0:
+                _refill(books, opposite, place)
+                continue
+            set_lots(resting, resting.lots - traded)
         place -= 1
     return lots
 
 
 @inline_kernel
-def _alert_watchers(books: Books, message: Record) -> None:
+def _alert_watchers(books: Books, message: Record, rank: int) -> None:
     """A relevant update concerns the agents that may trade its product at that moment, but not its owner."""
     product = books.products[message.product]
-    for agent in range(len(books.watchers)):
+    for agent in range(0 if books.state[0].quiet else len(books.watchers)):
         watcher = books.watchers[agent]
         trades_it = product.opens_us + watcher.start_delay_us <= message.time_us < product.agents_stop_us
-        if watcher.wants_updates and trades_it and agent != message.owner:
+        wants_it = watcher.wants_updates and rank >= books.least_ranks[agent, 2 * message.product + message.side]
+        if wants_it and trades_it and agent != message.owner:
             watcher.alerted = True
             books.state[0].stopped_us = message.time_us
 
@@ -113,8 +133,14 @@ def _enter(books: Books, queue: Record, message: Record, taken_lots: int) -> Non
     order.owner = message.owner
     order.restriction = message.restriction
     order.hibernating = False
+    order.hidden_lots = 0
+    peak_lots = books.state[0].peak_lots
+    if 0 < peak_lots < lots:
+        order.lots, order.stated_lots, order.hidden_lots = peak_lots, peak_lots, lots - peak_lots
+        books.state[0].hidden_slices += (lots - 1) // peak_lots
     if lots > 0 and is_head(books.orders, queue, place, now_us):
-        _alert_watchers(books, message)
+        queue.updated_us = now_us
+        _alert_watchers(books, message, rank)
 
 
 @inline_kernel
@@ -179,8 +205,9 @@ def advance(books: Books, batch: Records, until_us: int) -> None:
         if message.time_us > min(until_us, state.stopped_us):
             break
         queue = books.queues[2 * message.product + message.side]
-        most_trades = books.queues[2 * message.product + 1 - message.side].count
-        orders_fit = state.orders_used + growth_needed(queue) <= len(books.orders)
+        most_trades = books.queues[2 * message.product + 1 - message.side].count + state.hidden_slices
+        # The last place of the array is kept spare, for moving an iceberg.
+        orders_fit = state.orders_used + growth_needed(queue) < len(books.orders)
         if not orders_fit or state.trades_used + most_trades > len(books.trades):
             state.needs_room = True
             break

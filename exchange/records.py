@@ -10,6 +10,7 @@ from exchange.kernel import Records
 HISTORY = -1
 """The owner of orders from the tape. Agents are numbered from 0."""
 NO_PRICE = -(2**31)
+RECENT_TRADES = 2**14
 
 PRODUCT = np.dtype(
     [("start_us", "i8"), ("opens_us", "i8"), ("closes_us", "i8"), ("agents_stop_us", "i8"), ("minutes", "i8")]
@@ -39,6 +40,7 @@ ORDER = np.dtype(
         ("lots", "i4"),  # zero while an order is remembered only for `taken_lots`
         ("stated_lots", "i4"),  # the size by the last message, which tells a cut from a rise
         ("taken_lots", "i4"),  # what agents took from an order of the tape
+        ("hidden_lots", "i4"),  # the rest of an agent's iceberg, which shows `stated_lots` at a time
         ("owner", "i1"),
         ("restriction", "i1"),
         ("hibernating", "?"),
@@ -52,6 +54,7 @@ QUEUE = np.dtype(
         ("count", "i8"),
         ("capacity", "i8"),
         ("revision", "i8"),  # rises with every change but an expiry
+        ("updated_us", "i8"),  # when an order last came to rest at the head
     ]
 )
 
@@ -79,6 +82,9 @@ STATE = np.dtype(
         ("trades_used", "i8"),
         ("logs_all_trades", "?"),
         ("needs_room", "?"),
+        ("quiet", "?"),  # no watcher is alerted
+        ("peak_lots", "i8"),  # of the agent's order in hand, if it is an iceberg
+        ("hidden_slices", "i8"),  # at least as many as all icebergs still hide
         ("trade_count", "i8"),
         ("messages_after_closure", "i8"),
         ("messages_for_no_order", "i8"),
@@ -95,5 +101,9 @@ class Books(NamedTuple):
     queues: Records
     orders: Records
     trades: Records
+    recent_trades: Records
+    """A ring of everybody's last trades. The newest is at `state.trade_count - 1`, modulo its length."""
     watchers: Records
+    least_ranks: NDArray[np.int32]
+    """Per agent and queue, the rank that a new head needs to alert the agent."""
     last_price_ticks: NDArray[np.int32]

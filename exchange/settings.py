@@ -1,8 +1,21 @@
 """The base of every block of a scenario."""
 
-from typing import Annotated, Any
+import difflib
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Annotated, Any, ClassVar
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    ValidationError,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
+from pydantic_core import InitErrorDetails, PydanticCustomError
 
 
 def _refuse_boolean(value: Any) -> Any:
@@ -16,7 +29,41 @@ Number = Annotated[float, BeforeValidator(_refuse_boolean)]
 Count = Annotated[int, BeforeValidator(_refuse_boolean)]
 
 
+def mistake_at(keys: tuple[str | int, ...], cause: str) -> ValidationError:
+    """An error for a validator to raise, placed at a key below the value that it validates."""
+    error = PydanticCustomError("mistake", "{cause}", {"cause": cause})
+    return ValidationError.from_exception_data("settings", [InitErrorDetails(type=error, loc=keys, input=None)])
+
+
+def suggestion(name: str, choices: Iterable[str]) -> str:
+    """The nearest valid name as a question, or else all of them."""
+    choices = list(choices)
+    nearest = difflib.get_close_matches(name.lower(), choices, n=1, cutoff=0.55)
+    nearest = nearest or [choice for choice in choices if name.lower() in choice][:1]
+    return f"did you mean {nearest[0]}?" if nearest else f"the choices are: {', '.join(choices) or 'none'}"
+
+
 class Settings(BaseModel):
     """Frozen, with no unknown key and no NaN or infinity."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, validate_default=True, defer_build=True)
+    neighbour_keys: ClassVar[tuple[str, ...]] = ()
+    """Keys that stand in the same block of a scenario file, but that are read elsewhere."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _name_the_nearest_key(cls, given: Any) -> Any:
+        if isinstance(given, Mapping) and cls.model_config.get("extra") == "forbid":
+            known = [field.alias or name for name, field in cls.model_fields.items()]
+            for key in given:
+                if key not in known and key not in cls.model_fields:
+                    raise mistake_at((str(key),), f"unknown key; {suggestion(str(key), [*known, *cls.neighbour_keys])}")
+        return given
+
+    @field_validator("*")
+    @classmethod
+    def _anchor_paths(cls, value: Any, info: ValidationInfo) -> Any:
+        """A path in a scenario file is relative to that file."""
+        if isinstance(value, Path):
+            return Path(os.path.abspath(Path((info.context or {}).get("folder", ""), os.path.expanduser(value))))  # noqa: PTH100, PTH111
+        return value

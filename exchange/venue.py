@@ -9,7 +9,7 @@ from exchange.kernel import Records
 from exchange.matching import advance
 from exchange.products import Products
 from exchange.queues import FIRST_CAPACITY
-from exchange.records import MESSAGE, NO_PRICE, ORDER, QUEUE, STATE, TRADE, WATCHER, Books
+from exchange.records import MESSAGE, NO_PRICE, ORDER, QUEUE, RECENT_TRADES, STATE, TRADE, WATCHER, Books
 from exchange.times import NEVER
 
 _FIRST_ORDER_PLACES = 4096
@@ -27,19 +27,29 @@ class Exchange:
             queues=np.zeros(2 * len(products), QUEUE),
             orders=np.zeros(_FIRST_ORDER_PLACES, ORDER),
             trades=np.zeros(_FIRST_TRADE_PLACES, TRADE),
+            recent_trades=np.zeros(RECENT_TRADES, TRADE),
             watchers=np.zeros(agent_count, WATCHER),
+            least_ranks=np.full((agent_count, 2 * len(products)), NO_PRICE, np.int32),
             last_price_ticks=np.full(len(products), NO_PRICE, np.int32),
         )
         self.state = self.books.state[0]
         self.state["logs_all_trades"] = log_all_trades
         self.state["stopped_us"] = NEVER
         self.now_us = -NEVER
+        self.has_news = False
+        """Whether the last advance ended at an alert, or at a trade of an agent's resting order."""
         self.batch: Records = np.zeros(0, MESSAGE)
         self._later_batches: deque[Records] = deque()
 
     def load(self, batch: Records) -> None:
         """Queue messages from `Products.route`. They apply as time advances."""
-        self._later_batches.append(batch)
+        if len(batch):
+            self._later_batches.append(batch)
+
+    @property
+    def next_batch_us(self) -> int:
+        """The time of the first message that is queued but not in `batch`."""
+        return int(self._later_batches[0]["time_us"][0]) if self._later_batches else NEVER
 
     def advance(self, until_us: int) -> int:
         """Apply tape messages up to and including `until_us`, and return the time reached.
@@ -49,14 +59,18 @@ class Exchange:
         advance(self.books, self.batch, until_us)
         while self.unblock():
             advance(self.books, self.batch, until_us)
-        self.now_us = min(until_us, int(self.state["stopped_us"]))
+        stopped_us = int(self.state["stopped_us"])
         self.state["stopped_us"] = NEVER
+        self.now_us, self.has_news = min(until_us, stopped_us), stopped_us != NEVER
         return self.now_us
 
     def advance_to(self, until_us: int) -> None:
-        """Apply tape messages up to and including `until_us`, whatever happens on the way."""
-        while self.now_us < until_us:
-            self.advance(until_us)
+        """Apply tape messages up to and including `until_us`, whatever happens on the way. Nobody is alerted."""
+        if self.now_us < until_us:
+            self.state["quiet"] = True
+            while self.now_us < until_us:
+                self.advance(until_us)
+            self.state["quiet"] = False
 
     def unblock(self) -> bool:
         """Clear what halted a kernel, if it was a full array or the end of a batch. Returns whether it was."""
@@ -69,17 +83,17 @@ class Exchange:
             return True
         return False
 
-    def submit(self, message: Records) -> None:
+    def submit(self, message: Records, peak_lots: int = 0) -> None:
         """Apply an agent's message, an array of one, after the tape's messages of the same instant."""
         time_us = int(message["time_us"][0])
         self.advance_to(time_us)
         cursor = self.state["cursor"]
-        self.state["cursor"] = 0
+        self.state["cursor"], self.state["peak_lots"] = 0, peak_lots
         advance(self.books, message, time_us)
         while self.state["needs_room"]:
             self._make_room()
             advance(self.books, message, time_us)
-        self.state["cursor"] = cursor
+        self.state["cursor"], self.state["peak_lots"] = cursor, 0
         self.state["stopped_us"] = NEVER
 
     @property
@@ -87,12 +101,19 @@ class Exchange:
         """The record of trades in which an agent took part, or of all trades if those are logged."""
         return self.books.trades[: self.state["trades_used"]]
 
+    def recent_trades(self, product: int, most: int) -> Records:
+        """A product's last trades, oldest first."""
+        count, ring = int(self.state["trade_count"]), self.books.recent_trades
+        places = np.flatnonzero(ring["product"][:count] == product)
+        places = np.roll(places, -np.searchsorted(places, count % len(ring)))
+        return ring[places[max(len(places) - most, 0) :]]
+
     def forget_trades(self) -> None:
         self.state["trades_used"] = 0
 
     def live_orders(self, product: int, side: int) -> Records:
         """The orders on one side of a book, head first."""
-        offset, count, _, _ = self.books.queues[2 * product + side].item()
+        offset, count, *_ = self.books.queues[2 * product + side].item()
         orders = self.books.orders[offset : offset + count][::-1]
         return orders[(orders["expiry_us"] > self.now_us) & (orders["lots"] > 0)]
 
@@ -110,16 +131,16 @@ class Exchange:
         queues["count"][closed] = 0
         queues["capacity"][closed] = 0
         used = int(queues["capacity"].sum())
-        orders = np.zeros(max(_FIRST_ORDER_PLACES, 4 * used + FIRST_CAPACITY), ORDER)
+        orders = np.zeros(max(_FIRST_ORDER_PLACES, 4 * used + 2 * FIRST_CAPACITY), ORDER)
         new_offset = 0
         for index in np.flatnonzero(queues["capacity"]):
-            offset, count, capacity, _ = queues[index].item()
+            offset, count, capacity, *_ = queues[index].item()
             orders[new_offset : new_offset + count] = books.orders[offset : offset + count]
             queues["offset"][index] = new_offset
             new_offset += capacity
         self.state["orders_used"] = used
         trades = books.trades
-        needed = int(self.state["trades_used"] + queues["capacity"].max())
+        needed = int(self.state["trades_used"] + self.state["hidden_slices"] + queues["capacity"].max())
         if needed > len(trades):
             trades = np.zeros(2 * needed, TRADE)
             trades[: len(self.trades)] = self.trades

@@ -18,7 +18,7 @@ from agents.solvers.ladders import read_books
 from agents.solvers.lanes import LANES, load, maximum, repeat, store
 from agents.solvers.records import LEAST_GAIN, TOLERANCE_MWH, Floats, Horizon, Integers, Ladders, Stages
 from agents.solvers.stages import build_stage
-from agents.solvers.wakes import WAKES_PER_CALL, finish_wake, next_wake
+from agents.solvers.wakes import UNFINISHED, WAKES_PER_CALL, finish_wake, next_wake
 from exchange.kernel import Record, Records, inline_kernel, kernel
 from exchange.records import Books
 from exchange.times import NEVER
@@ -196,14 +196,14 @@ def skip_idle_wakes_on_grid(
     seen: Ladders,
     stages: Stages,
     grid: Grid,
-) -> bool:
-    """Replay and solve until a plan gains, and leave that wake to Python. Returns whether one did."""
+) -> int:
+    """Replay and solve until a plan gains. Returns the time of that wake, or NEVER, or UNFINISHED."""
     for _ in range(WAKES_PER_CALL):
         wake_us = next_wake(books, batch, clock[0], before_us)
         if wake_us == NEVER:
-            break
+            return NEVER
         changed = read_books(books, clock[0].agent, wake_us - clock[0].feed_us, horizon, sources, seen)
         if changed and plan_on_grid(horizon, seen, stages, grid):
-            return True
+            return wake_us
         finish_wake(clock[0], wake_us)
-    return False
+    return UNFINISHED

@@ -90,6 +90,7 @@ def read_books(books: Books, agent: int, now_us: int, horizon: Horizon, sources:
             if changed or last != seen.last_rung[row]:
                 seen.last_rung[row] = last
                 offer.seen_changed = any_changed = True
+                terms.may_repair_more |= seen.rungs[row, last].lots > sources[row].repair_depth_lots
     return any_changed
 
 
@@ -152,10 +153,10 @@ def cover_changes(horizon: Horizon, seen: Ladders, assumed: Ladders, margin_per_
 
 
 @kernel
-def assume_seen(horizon: Horizon, seen: Ladders, assumed: Ladders, rows: Integers) -> bool:
+def assume_seen(horizon: Horizon, seen: Ladders, assumed: Ladders, first_row: int, end_row: int) -> bool:
     """Put assumed ladders back to the seen ones. Returns whether any differed."""
     any_differed = False
-    for row in rows:
+    for row in range(first_row, end_row):
         last = seen.last_rung[row]
         differs = last != assumed.last_rung[row]
         for index in range(1, last + 1):

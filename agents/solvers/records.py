@@ -31,6 +31,7 @@ TERMS = np.dtype(
         ("one_sided_spread", "f8"),
         ("tick", "f8"),
         ("table_origin", "i8"),  # the column of position 0 in every table by position
+        ("may_repair_more", "i8"),  # 1 once a ladder is deeper than at the last attempt to repair
     ]
 )
 
@@ -56,14 +57,30 @@ OFFER = np.dtype(
 )
 """A product in the horizon."""
 
-SOURCE = np.dtype([("depth_lots", "i8"), ("revision", "i8"), ("valid_until_us", "i8"), ("bonus_per_mwh", "f8")])
+SOURCE = np.dtype(
+    [
+        ("depth_lots", "i8"),
+        ("revision", "i8"),
+        ("valid_until_us", "i8"),
+        ("bonus_per_mwh", "f8"),
+        ("repair_depth_lots", "i8"),  # the depth that a repair has tried, or NEVER if none is wanted
+    ]
+)
 """How much of one side of a book the battery can use, and how long the last reading of it holds."""
 
 RUNG = np.dtype([("lots", "i8"), ("cash", "f8"), ("cash_per_lot", "f8")])
 """Trading `lots` in all yields `cash` after costs, and the last of them `cash_per_lot`. Rung 0 is no trade."""
 
 STAGE = np.dtype(
-    [("offer", "i8"), ("lowest", "i8"), ("highest", "i8"), ("corner_count", "i8"), ("stale", "?")], align=True
+    [
+        ("offer", "i8"),
+        ("lowest", "i8"),
+        ("highest", "i8"),
+        ("corner_count", "i8"),
+        ("within_power", "?"),
+        ("stale", "?"),
+    ],
+    align=True,
 )
 
 CORNER = np.dtype([("position", "i8"), ("payoff", "f8")])

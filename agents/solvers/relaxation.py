@@ -153,12 +153,13 @@ def relax(horizon: Horizon, ladders: Ladders, stages: Stages, relaxation: Relaxa
         if later_changed:
             hull = relaxation.hulls[index, : relaxation.vertex_counts[index]]
             if len(hull) + counts[index + 1] > relaxation.points.shape[1]:
+                stage.stale = True
                 return np.nan
             low_mwh = high_mwh = start_mwh
             if index > 0:
                 bound = horizon.bounds[horizon.offers[stage.offer].first_step - 1]
                 low_mwh, high_mwh = bound.low_mwh, bound.high_mwh
-            following = relaxation.points[index + 1, : counts[index + 1]]
+            following = relaxation.points[index + 1, : counts[index + 1] * stage.within_power]
             counts[index] = merge(hull, following, low_mwh, high_mwh, relaxation.points[index])
     return float(relaxation.points[0, 0].value + allowance_credit(horizon) if counts[0] else -np.inf)
 

@@ -3,7 +3,8 @@
 import numpy as np
 
 from agents.solvers.delivery import least_allowance, level_change, possible_flow, spend_allowance, within_power
-from agents.solvers.records import TOLERANCE_MWH, Floats, Horizon, Integers, Stages
+from agents.solvers.records import TOLERANCE_MWH, Floats, Horizon, Integers, Ladders, Stages
+from agents.solvers.stages import set_range
 from exchange.kernel import Record, inline_kernel, kernel
 
 _IMBALANCE_WEIGHT = 1e3
@@ -36,13 +37,14 @@ def _deliver_stage(
 
 @kernel
 def nearest_deliverable(
-    horizon: Horizon, stages: Stages, allowances_mwh: Floats, wanted: Floats, plan: Integers
+    horizon: Horizon, ladders: Ladders, stages: Stages, allowances_mwh: Floats, wanted: Floats, plan: Integers
 ) -> None:
     """Change `plan` as late and as little as gives the least imbalance. `wanted` is room for an interval per stage."""
     low_mwh, high_mwh = -np.inf, np.inf
     for index in range(len(stages.stages) - 1, -1, -1):
         stage = stages.stages[index]
         offer = horizon.offers[stage.offer]
+        set_range(horizon, ladders, stages, stage)
         bound = horizon.bounds[offer.first_step + offer.step_count - 1]
         wanted[index, 0] = min(max(low_mwh, bound.low_mwh), bound.high_mwh)
         wanted[index, 1] = max(min(high_mwh, bound.high_mwh), bound.low_mwh)

@@ -126,9 +126,7 @@ def _spend(horizon: Horizon, search: Search, offer: Record, parent: int, drawn_l
 
 
 @inline_kernel
-def _follow(
-    horizon: Horizon, stages: Stages, offer: Record, level_mwh: float, position: int
-) -> tuple[float, int, bool]:
+def follow(horizon: Horizon, stages: Stages, offer: Record, level_mwh: float, position: int) -> tuple[float, int, bool]:
     """The level after a stage, its lots of discharge, and whether every step kept its bounds."""
     drawn_lots, feasible = 0, True
     for step in range(offer.first_step, offer.first_step + offer.step_count):
@@ -163,7 +161,7 @@ def _extend(
         position, previous_bound = centre + (direction > 0), centre_bound
         while stage.lowest <= position <= stage.highest and abs(position - centre) <= reach:
             effort.work_left -= 1
-            level_mwh, drawn_lots, feasible = _follow(horizon, stages, offer, path.level_mwh, position)
+            level_mwh, drawn_lots, feasible = follow(horizon, stages, offer, path.level_mwh, position)
             future, segment = _value_at(following, last_point, segment, level_mwh)
             bound = path.value + ceilings[origin + position] + future
             if position == centre:

@@ -9,7 +9,7 @@ from exchange.messages import BUY, SELL
 
 
 @inline_kernel
-def _set_range(horizon: Horizon, ladders: Ladders, stages: Stages, stage: Record) -> None:
+def set_range(horizon: Horizon, ladders: Ladders, stages: Stages, stage: Record) -> None:
     """The positions that both the book and the power limits allow, or else the book's nearest to the limits."""
     offer = horizon.offers[stage.offer]
     lowest = offer.held_lots - ladders.rungs[2 * stage.offer + BUY, ladders.last_rung[2 * stage.offer + BUY]].lots
@@ -18,6 +18,7 @@ def _set_range(horizon: Horizon, ladders: Ladders, stages: Stages, stage: Record
     for step in range(offer.first_step, offer.first_step + offer.step_count):
         least = max(least, -math.floor(horizon.steps[step].discharge_lots) - stages.base_lots[step])
         most = min(most, math.floor(horizon.steps[step].charge_lots) - stages.base_lots[step])
+    stage.within_power = max(least, lowest) <= min(most, highest)
     if least > most:
         least = most = offer.held_lots
     stage.lowest = min(max(least, lowest), highest)
@@ -29,7 +30,7 @@ def set_corners(horizon: Horizon, ladders: Ladders, stages: Stages, index: int) 
     """List, in rising order, the positions at which a ladder's price changes or a step's flow changes sign."""
     stage, corners = stages.stages[index], stages.corners[index]
     offer = horizon.offers[stage.offer]
-    _set_range(horizon, ladders, stages, stage)
+    set_range(horizon, ladders, stages, stage)
     bids, asks = ladders.rungs[2 * stage.offer + BUY], ladders.rungs[2 * stage.offer + SELL]
     bid, ask, last_ask = ladders.last_rung[2 * stage.offer + BUY], 0, ladders.last_rung[2 * stage.offer + SELL]
     position, count = stage.lowest, 0

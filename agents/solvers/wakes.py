@@ -22,11 +22,11 @@ CLOCK = np.dtype(
 
 WAKES_PER_CALL = 4096
 """A compiled loop returns after this many wakes, so that Ctrl-C and progress bars are served."""
+UNFINISHED = -NEVER
 
 
-def tick_after(clock: Record, time_us: int) -> int:
-    interval_us = clock["interval_us"]
-    return int(NEVER if interval_us == 0 else time_us + interval_us - (time_us - clock["origin_us"]) % interval_us)
+def tick_after(time_us: int, interval_us: int, origin_us: int) -> int:
+    return NEVER if interval_us == 0 else time_us + interval_us - (time_us - origin_us) % interval_us
 
 
 _tick_after = inline_kernel(tick_after)
@@ -55,4 +55,4 @@ def next_wake(books: Books, batch: Records, clock: Record, before_us: int) -> in
 def finish_wake(clock: Record, wake_us: int) -> None:
     clock.wakes += 1
     clock.busy_until_us = wake_us + clock.solve_us
-    clock.due_us = _tick_after(clock, wake_us)
+    clock.due_us = _tick_after(wake_us, clock.interval_us, clock.origin_us)

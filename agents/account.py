@@ -1,0 +1,124 @@
+"""Everything that one agent knows and has asked for. The simulator fills it; the agent reads it through a desk."""
+
+import heapq
+from typing import Any
+
+import numpy as np
+
+from agents.holdings import Holdings
+from agents.protocol import Instruction, Report
+from agents.signals import Signals
+from agents.solvers.planner import Planner
+from agents.solvers.records import Integers
+from agents.solvers.settings import Intrinsic
+from agents.timetable import Timetable
+from agents.views import Fill, Order, Product
+from exchange.times import MINUTE_US, NEVER, to_datetime
+from exchange.venue import Exchange
+
+_MOST_PLANNERS = 8
+
+
+class Account:
+    def __init__(
+        self, agent: int, timetable: Timetable, fee_per_mwh: float, view: Exchange, filters: Any, signals: Signals
+    ) -> None:
+        self.agent, self.timetable, self.view, self.signals = agent, timetable, view, signals
+        self.market = timetable.products.market
+        self.fee_per_mwh = fee_per_mwh
+        self.filters = filters
+        """Per queue of the exchange, the rank that a new head needs to wake this agent."""
+        self.now_us = -NEVER
+        self.last_seen_us = -NEVER
+        """The moment that the books showed at the wake before this one."""
+        self.holdings = Holdings(timetable)
+        self.cash_tick_lot_steps = 0
+        """Trading cash as a whole number, so that reconciling it needs no tolerance."""
+        self.open_products: Integers = np.zeros(0, np.int64)
+        self.open_orders: dict[int, Order] = {}
+        self.largest_mw: dict[int, float] = {}
+        """Per open order, the most that it may come to, counting amendments that are unanswered."""
+        self.order_count = 0
+        self.outbox: list[Instruction] = []
+        self.timers_us: list[int] = []
+        self.recorded: list[dict[str, Any]] = []
+        self.awaited: set[int] = set()
+        """The orders of a plan that are unanswered. The agent is not woken while there are any."""
+        self.answered_us: dict[int, int] = {}
+        """Per open product, when the exchange last dealt with an order of a plan."""
+        self.planner: Planner | None = None
+        self._planners: dict[tuple[Any, ...], Planner] = {}
+        self._limits_hit_by_dropped_planners = 0
+        self._missed_a_leg = False
+        self._open: dict[int, Product] = {}
+        self._sorted_products: tuple[Product, ...] | None = ()
+
+    def pass_gate(self, opening: list[int], closing: list[int]) -> list[tuple[Product, bool]]:
+        """Open and close products. Returns each, and whether it opened."""
+        changes = [(self._open.pop(index), False) for index in closing]
+        for index in closing:
+            self.answered_us.pop(index, None)
+        for index in opening:
+            self._open[index] = self._describe(index)
+            changes.append((self._open[index], True))
+        self.open_products, self._sorted_products = np.array(sorted(self._open), np.int64), None
+        return changes
+
+    def _describe(self, index: int) -> Product:
+        start_us, _, _, stop_us, minutes = self.timetable.products.table[index].item()
+        start, end = to_datetime(start_us), to_datetime(start_us + minutes * MINUTE_US)
+        return Product(start, minutes, end, start.astimezone(self.market.zone), to_datetime(stop_us), index)
+
+    def product(self, index: int) -> Product:
+        return self._open[index]
+
+    @property
+    def products(self) -> tuple[Product, ...]:
+        if self._sorted_products is None:
+            self._sorted_products = tuple(sorted(self._open.values()))
+        return self._sorted_products
+
+    def wake_at(self, time_us: int) -> None:
+        heapq.heappush(self.timers_us, max(time_us, self.now_us))
+
+    def planner_for(self, settings: Intrinsic) -> Planner:
+        key = tuple(getattr(settings, name) for name in Intrinsic.model_fields)
+        if key not in self._planners:
+            if len(self._planners) == _MOST_PLANNERS:
+                self._limits_hit_by_dropped_planners += self._planners.pop(next(iter(self._planners))).limits_hit
+            self._planners[key] = Planner(self.holdings, settings, self.fee_per_mwh, self.agent)
+        self.planner = self._planners[key]
+        return self.planner
+
+    @property
+    def limits_hit(self) -> int:
+        return self._limits_hit_by_dropped_planners + sum(planner.limits_hit for planner in self._planners.values())
+
+    def receive(self, report: Report) -> tuple[Fill | None, Order | None]:
+        """Book an answer. Returns the fill that it holds, and the order if it has ended."""
+        order, fill = self.open_orders[report.order_id], None
+        order.status, order.reason = report.status, report.reason
+        order.price, order.quantity_mw = report.price, report.quantity_mw
+        if report.traded_lots:
+            bought_lots = report.traded_lots if order.side == "buy" else -report.traded_lots
+            self.holdings.add(order.product.index, bought_lots)
+            steps = order.product.minutes // self.timetable.step_minutes
+            self.cash_tick_lot_steps -= bought_lots * report.traded_price_ticks * steps
+            quantity_mw = self.market.megawatts(report.traded_lots)
+            order.filled_mw = round(order.filled_mw + quantity_mw, 9)
+            fill = Fill(order, to_datetime(report.time_us), self.market.price(report.traded_price_ticks), quantity_mw)
+        if order.is_open:
+            return fill, None
+        del self.open_orders[order.id], self.largest_mw[order.id]
+        if order.id in self.awaited:
+            self._leg_answered(order, report.time_us)
+        return fill, order
+
+    def _leg_answered(self, order: Order, time_us: int) -> None:
+        self.awaited.remove(order.id)
+        self.answered_us[order.product.index] = time_us
+        self._missed_a_leg |= order.status != "filled"
+        if self._missed_a_leg and not self.awaited:
+            self._missed_a_leg = False
+            if self.planner and len(self.open_products) and not self.planner.can_deliver(self.open_products):
+                self.wake_at(self.now_us)

@@ -1,0 +1,68 @@
+"""The base of every agent."""
+
+from datetime import timedelta
+from pathlib import Path
+from typing import Annotated, Any, ClassVar, Literal
+
+from pydantic import Field, PlainSerializer, PlainValidator
+
+from agents.desk import Desk
+from agents.views import Fill, Order, Product
+from exchange.settings import Settings
+from exchange.times import Duration, format_duration, parse_duration
+
+
+def _parse_wake(value: Any) -> Any:
+    if value in ("update", "never"):
+        return value
+    try:
+        interval = parse_duration(value)
+    except ValueError:
+        raise ValueError(f"should be update, never, or an interval with its unit such as 1min, not {value!r}") from None
+    if interval < timedelta(milliseconds=1):
+        raise ValueError("an interval should be at least 1ms; `update` wakes on every relevant update")
+    return interval
+
+
+Wake = Annotated[
+    Literal["update", "never"] | timedelta,
+    PlainValidator(_parse_wake, json_schema_input_type=str),
+    PlainSerializer(lambda wake: wake if isinstance(wake, str) else format_duration(wake)),
+]
+
+
+class Agent(Settings):
+    """Subclass this, declare parameters as annotated class attributes, and override the methods that you need.
+
+    Every run works on its own copy. Parameters are fixed; any other attribute is yours to keep state in.
+    """
+
+    neighbour_keys: ClassVar[tuple[str, ...]] = ("type", "battery", "latency")
+
+    wake: Wake = Field(default="update", description="`update`, an interval such as `1min`, or `never`.")
+    start_delay: Duration = Field(default=timedelta(), description="Leave each product alone this long after it opens.")
+    signals: Path | None = Field(default=None, description="A table of your own numbers, for `desk.signal`.")
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in type(self).model_fields:
+            raise AttributeError(f"{name} is a parameter, and the results record it; keep state under another name")
+        object.__setattr__(self, name, value)
+
+    def on_start(self, desk: Desk) -> None:
+        """Called once, before any product opens."""
+
+    def on_wake(self, desk: Desk) -> None:
+        """Called as `wake` says while a product is open, and at the times given to `desk.wake_at`."""
+
+    def on_gate(self, desk: Desk, product: Product, is_open: bool) -> None:
+        """A product has opened or closed to this agent."""
+
+    def on_fill(self, desk: Desk, fill: Fill) -> None:
+        """One of the agent's orders has traded. Positions include it already."""
+
+    def on_order_end(self, desk: Desk, order: Order) -> None:
+        """An order was filled, missed, cancelled, rejected, or has expired."""
+
+
+def overrides(agent: Agent, method: str, base: type[Agent] = Agent) -> bool:
+    return getattr(type(agent), method) is not getattr(base, method)

@@ -1,0 +1,197 @@
+"""The exact solver: bound by a relaxation, then search over whole lots.
+
+With several product lengths it solves each length exactly while the others stand still, starts from the best of
+those plans, and improves it by joint moves. That plan is never worse than the best single length, but is not proved
+to be the best of all.
+"""
+
+import math
+
+import numpy as np
+
+from agents.solvers.exact_kernels import (
+    SCREEN,
+    Programmes,
+    best_above,
+    mark_stale,
+    may_gain,
+    programme,
+    skip_idle_wakes_exactly,
+    value_of,
+)
+from agents.solvers.ladders import assume_seen
+from agents.solvers.lanes import LANES
+from agents.solvers.overlaps import shift_long_positions, swap_lengths
+from agents.solvers.problem import Problem
+from agents.solvers.records import CORNER, LEAST_GAIN, STAGE, Integers, Stages
+from agents.solvers.relaxation import POINT, VERTEX, Relaxation, relax
+from agents.solvers.repair import nearest_deliverable
+from agents.solvers.search import EFFORT, PATH, Search, search_above
+from agents.solvers.shadow_prices import set_shadow_prices
+from agents.solvers.solver import Solution
+from exchange.kernel import Records
+from exchange.venue import Exchange
+
+_MARGIN_PER_MWH = 0.25
+_MOST_PATHS = 2**20
+_BEAM_WIDTH = 64
+_MOST_ROUNDS = 4
+_ANY_VALUE = -1e15
+
+
+class ExactSolver:
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self._point_places = 256
+        self._limit_hit = False
+        drawn_lots = np.zeros((_MOST_PATHS, problem.timetable.periods.shape[1]), np.int32)
+        # Pages of zeros cost no memory until a search reaches them.
+        paths, slots = np.zeros(_MOST_PATHS, PATH), np.zeros(2 * _MOST_PATHS, np.int64)
+        self._search = Search(np.zeros(1, EFFORT), paths, drawn_lots, slots)
+        self._screen = np.array([(True, _MARGIN_PER_MWH, problem.settings.work_limit)], SCREEN)
+
+    def reframe(self) -> None:
+        problem = self._problem
+        rows, count, length_count = problem.buffers.rows, len(problem.held), len(problem.length_starts) - 1
+        width = 2 * problem.reach_lots + 1 + LANES
+        stages = Stages(
+            np.zeros(count, STAGE),
+            np.zeros(length_count * len(problem.net_lots), np.int64),
+            rows("corners", count, width, CORNER),
+            rows("payoffs", count, width, float),
+        )
+        stages.stages["offer"], stages.stages["stale"] = np.arange(count), True
+        relaxation = Relaxation(
+            np.zeros(count + length_count, np.int64),
+            rows("points", count + length_count, self._point_places, POINT),
+            np.zeros(count, np.int64),
+            rows("hulls", count, width, VERTEX),
+            rows("ceilings", count, width, float),
+            rows("raised corners", 1, width, CORNER)[0],
+        )
+        assumed, plan = problem.new_ladders("assumed", spare_rows=1), problem.held.copy()
+        self._all = Programmes(problem.length_starts, stages, relaxation, self._search, assumed, self._screen, plan)
+        self._lengths = [programme(self._all, length) for length in range(length_count)]
+        self._screen["undecided"] = True
+        self._stand_all(problem.held)
+
+    def skip_idle_wakes(self, view: Exchange, clock: Records, before_us: int) -> int:
+        problem = self._problem
+        return skip_idle_wakes_exactly(
+            view.books, view.batch, clock, before_us, problem.horizon, problem.sources, problem.seen, self._all
+        )
+
+    def improve(self, fallback: Integers | None, books_changed: bool) -> Solution:
+        problem = self._problem
+        holds = fallback is problem.held
+        if holds and not self._screen["undecided"][0]:
+            if not (books_changed and may_gain(problem.horizon, problem.seen, self._all)):
+                return Solution(None)
+        self._limit_hit = False
+        while True:
+            try:
+                self._assume_seen()
+                positions = self._best_plan(fallback)
+                break
+            except _OutOfPointsError:
+                self._point_places *= 4
+                self.reframe()
+        if problem.has_several_lengths:
+            self._stand_all(problem.held)
+        self._screen["undecided"] = positions is not None or not holds
+        return Solution(positions, self._limit_hit)
+
+    def nearest_deliverable(self) -> Integers:
+        """The plan with the least imbalance that the books allow, whatever it costs."""
+        problem, plan = self._problem, self._problem.held.copy()
+        self._assume_seen()
+        for length, (stages, _) in enumerate(self._lengths):
+            self._stand(length, plan)
+            wanted, nearer = np.empty((len(stages.stages), 2)), plan.copy()
+            allowances_mwh = problem.period_allowances_mwh()
+            nearest_deliverable(problem.horizon, problem.seen, stages, allowances_mwh, wanted, nearer)
+            plan = min(plan, nearer, key=problem.harm)
+        self._stand_all(problem.held)
+        return problem.held if np.array_equal(plan, problem.held) else plan
+
+    def _assume_seen(self) -> None:
+        problem = self._problem
+        assume_seen(problem.horizon, problem.seen, self._all.assumed, 0, len(problem.sources))
+        mark_stale(problem.horizon, self._all.stages)
+
+    def _best_plan(self, fallback: Integers | None) -> Integers | None:
+        problem = self._problem
+        start = problem.held if fallback is None else fallback
+        found = [self._best_of_length(length, start, fallback is not None) for length in range(len(self._lengths))]
+        if not problem.has_several_lengths:
+            return found[0]
+        best = max((plan for plan in found if plan is not None), key=problem.gain, default=fallback)
+        if best is not None:
+            best = self._improve_jointly(best)
+        return None if best is fallback else best
+
+    def _improve_jointly(self, best: Integers) -> Integers:
+        problem = self._problem
+        for _ in range(_MOST_ROUNDS):
+            before, plan = best, best.copy()
+            if swap_lengths(problem.horizon, problem.seen, problem.length_starts, plan):
+                best, plan = plan, plan.copy()
+            self._stand(0, plan)
+            self._bound(0)
+            if shift_long_positions(problem.horizon, self._all.assumed, *self._lengths[0], plan):
+                shifted = self._best_of_length(0, plan, is_admitted=False)
+                if shifted is not None and problem.gain(shifted) > problem.gain(best) + LEAST_GAIN:
+                    best = shifted
+            for length in range(len(self._lengths) if best is not before else 0):
+                better = self._best_of_length(length, best, is_admitted=True)
+                best = best if better is None else better
+            if best is before:
+                break
+        return best
+
+    def _best_of_length(self, length: int, start: Integers, is_admitted: bool) -> Integers | None:
+        """The best plan that differs from `start` in one length only, if it beats a `start` that the limits admit."""
+        horizon, (stages, relaxation), effort = self._problem.horizon, self._lengths[length], self._search.effort
+        self._stand(length, start)
+        if len(horizon.cycle_limits):
+            set_shadow_prices(horizon, lambda: self._bound(length, all_stale=True))
+            self._all.stages.stages["stale"] = True
+        bound = self._bound(length)
+        least = value_of(horizon, stages, start) + LEAST_GAIN if is_admitted else _ANY_VALUE
+        plan = start.copy()
+        effort["work_left"] = self._problem.settings.work_limit
+        if best_above(horizon, stages, relaxation, self._search, bound, least, plan):
+            return plan
+        if effort["work_left"][0] >= 0:
+            return None
+        self._limit_hit = True
+        # A beam's work is bounded by its width.
+        effort["work_left"] = 2**62
+        return plan if search_above(horizon, stages, relaxation, self._search, least, _BEAM_WIDTH, plan) > -np.inf else None
+
+    def _bound(self, length: int, all_stale: bool = False) -> float:
+        stages, relaxation = self._lengths[length]
+        if all_stale:
+            stages.stages["stale"] = True
+        bound = relax(self._problem.horizon, self._all.assumed, stages, relaxation)
+        if math.isnan(bound):
+            raise _OutOfPointsError
+        return bound
+
+    def _stand(self, length: int, plan: Integers) -> None:
+        """Fix the other lengths at their positions in `plan`."""
+        problem, (stages, _) = self._problem, self._lengths[length]
+        if problem.has_several_lengths:
+            own_lots = plan[stages.stages["offer"]]
+            steps_per_stage = len(stages.base_lots) // len(own_lots)
+            base_lots = problem.net_of(plan) - np.repeat(own_lots, steps_per_stage)
+            stages.stages["stale"] |= (base_lots != stages.base_lots).reshape(-1, steps_per_stage).any(axis=1)
+            stages.base_lots[:] = base_lots
+
+    def _stand_all(self, plan: Integers) -> None:
+        for length in range(len(self._lengths)):
+            self._stand(length, plan)
+
+
+class _OutOfPointsError(Exception):
+    """A value function has more breaks than its buffer has places."""

@@ -1,0 +1,167 @@
+"""The exact solver's compiled part: lower a floor until a plan is found, and prove that most wakes have none."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from agents.solvers.ladders import assume_seen, cover_changes, read_books
+from agents.solvers.overlaps import swap_lengths
+from agents.solvers.records import LEAST_GAIN, Horizon, Integers, Ladders, Stages
+from agents.solvers.relaxation import Relaxation, relax
+from agents.solvers.search import Search, follow, search_above
+from agents.solvers.wakes import UNFINISHED, WAKES_PER_CALL, finish_wake, next_wake
+from exchange.kernel import Records, inline_kernel, kernel
+from exchange.records import Books
+from exchange.times import NEVER
+
+_FIRST_GAP_PER_MWH = 1.0
+_GAP_GROWTH = 3.0
+_MOST_RETRIES = 6
+
+SCREEN = np.dtype([("undecided", "?"), ("margin_per_mwh", "f8"), ("work_limit", "i8")], align=True)
+"""`undecided` holds from a new problem, or from a wake that may gain, until a full solve finds no trade."""
+
+
+class Programmes(NamedTuple):
+    """One dynamic programme for each product length, end to end, and what they share."""
+
+    length_starts: Integers
+    stages: Stages
+    relaxation: Relaxation
+    search: Search
+    assumed: Ladders
+    screen: Records
+    plan: Integers
+
+
+def programme(programmes: Programmes, length: int) -> tuple[Stages, Relaxation]:
+    """The part that belongs to the n-th length. Each part has one more value function than it has stages."""
+    first, end = programmes.length_starts[length], programmes.length_starts[length + 1]
+    step_count, stages, relaxation = programmes.length_starts[1], programmes.stages, programmes.relaxation
+    return Stages(
+        stages.stages[first:end],
+        stages.base_lots[length * step_count : (length + 1) * step_count],
+        stages.corners[first:end],
+        stages.payoffs[first:end],
+    ), Relaxation(
+        relaxation.point_counts[first + length : end + length + 1],
+        relaxation.points[first + length : end + length + 1],
+        relaxation.vertex_counts[first:end],
+        relaxation.hulls[first:end],
+        relaxation.ceilings[first:end],
+        relaxation.scratch_corners,
+    )
+
+
+_programme = inline_kernel(programme)
+
+
+@kernel
+def value_of(horizon: Horizon, stages: Stages, plan: Integers) -> float:
+    """A plan's value on the scale of the search, or -inf if a stage does not offer its position or breaks a bound."""
+    value, level_mwh = 0.0, horizon.terms[0].start_mwh
+    for index in range(len(stages.stages)):
+        stage = stages.stages[index]
+        position = plan[stage.offer]
+        level_mwh, _, feasible = follow(horizon, stages, horizon.offers[stage.offer], level_mwh, position)
+        if not (feasible and stage.lowest <= position <= stage.highest):
+            return -np.inf
+        value += stages.payoffs[index, horizon.terms[0].table_origin + position]
+    return float(value + horizon.terms[0].final_value_per_mwh * level_mwh)
+
+
+@kernel
+def best_above(
+    horizon: Horizon, stages: Stages, relaxation: Relaxation, search: Search, bound: float, least: float, plan: Integers
+) -> bool:
+    """Write the best plan into `plan` if it is worth at least `least`. A floor near the bound leaves few paths."""
+    gap = _FIRST_GAP_PER_MWH * horizon.terms[0].grid_mwh_per_lot
+    floor = bound
+    while floor > least and search.effort[0].work_left >= 0:
+        floor = least if bound - least < _GAP_GROWTH * gap else bound - gap
+        if search_above(horizon, stages, relaxation, search, floor, 0, plan) > -np.inf:
+            return True
+        gap *= _GAP_GROWTH
+    return False
+
+
+@kernel
+def mark_stale(horizon: Horizon, stages: Stages) -> None:
+    for index in range(len(horizon.offers)):
+        stages.stages[index].stale |= horizon.offers[index].assumed_changed
+        horizon.offers[index].assumed_changed = False
+
+
+@inline_kernel
+def _hold(horizon: Horizon, plan: Integers) -> None:
+    for index in range(len(plan)):
+        plan[index] = horizon.offers[index].held_lots
+
+
+@inline_kernel
+def _length_may_gain(horizon: Horizon, seen: Ladders, programmes: Programmes, length: int) -> bool:
+    """Solve on the assumed ladders. Where a plan gains on them, take back what was assumed and solve again."""
+    stages, relaxation = _programme(programmes, length)
+    plan, search = programmes.plan, programmes.search
+    for _ in range(_MOST_RETRIES):
+        mark_stale(horizon, programmes.stages)
+        any_stale = False
+        for stage in stages.stages:
+            any_stale |= stage.stale
+        if not any_stale:
+            return False
+        bound = relax(horizon, programmes.assumed, stages, relaxation)
+        if np.isnan(bound):
+            return True
+        _hold(horizon, plan)
+        search.effort[0].work_left = programmes.screen[0].work_limit
+        least = value_of(horizon, stages, plan) + LEAST_GAIN
+        if not best_above(horizon, stages, relaxation, search, bound, least, plan):
+            return bool(search.effort[0].work_left < 0)
+        was_assumed = False
+        for stage in stages.stages:
+            bought_lots = plan[stage.offer] - horizon.offers[stage.offer].held_lots
+            if bought_lots != 0:
+                row = 2 * stage.offer + (bought_lots > 0)
+                was_assumed |= assume_seen(horizon, seen, programmes.assumed, row, row + 1)
+        if not was_assumed:
+            return True
+    return True
+
+
+@kernel
+def may_gain(horizon: Horizon, seen: Ladders, programmes: Programmes) -> bool:
+    """After the ladders changed: False proves that no trade in one length gains, nor a swap between lengths."""
+    screen, length_count = programmes.screen[0], len(programmes.length_starts) - 1
+    if not screen.undecided and cover_changes(horizon, seen, programmes.assumed, screen.margin_per_mwh):
+        for length in range(length_count):
+            screen.undecided = screen.undecided or _length_may_gain(horizon, seen, programmes, length)
+    if not screen.undecided and length_count > 1:
+        _hold(horizon, programmes.plan)
+        screen.undecided = swap_lengths(horizon, seen, programmes.length_starts, programmes.plan)
+    return bool(screen.undecided)
+
+
+@kernel
+def skip_idle_wakes_exactly(
+    books: Books,
+    batch: Records,
+    clock: Records,
+    before_us: int,
+    horizon: Horizon,
+    sources: Records,
+    seen: Ladders,
+    programmes: Programmes,
+) -> int:
+    """Replay and solve until a plan may gain. Returns the time of that wake, or NEVER, or UNFINISHED."""
+    for _ in range(WAKES_PER_CALL):
+        wake_us = next_wake(books, batch, clock[0], before_us)
+        if wake_us == NEVER:
+            return NEVER
+        changed = read_books(books, clock[0].agent, wake_us - clock[0].feed_us, horizon, sources, seen)
+        if programmes.screen[0].undecided or horizon.terms[0].may_repair_more:
+            return wake_us
+        if changed and may_gain(horizon, seen, programmes):
+            return wake_us
+        finish_wake(clock[0], wake_us)
+    return UNFINISHED

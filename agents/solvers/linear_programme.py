@@ -1,0 +1,79 @@
+"""A mixed-integer linear programme, built in blocks and solved by HiGHS in a way that Ctrl-C can end."""
+
+from typing import NamedTuple
+
+import highspy
+import numpy as np
+from numpy.typing import ArrayLike
+
+from agents.solvers.records import Floats, Integers
+
+_POLL_SECONDS = 0.1
+
+
+class Optimum(NamedTuple):
+    values: Floats | None
+    """The best solution found, by column."""
+    timed_out: bool
+
+
+class LinearProgramme:
+    """Maximise the gains of the columns, subject to bounds on columns and on rows."""
+
+    def __init__(self) -> None:
+        self._columns: list[Floats] = []
+        self._rows: list[Floats] = []
+        self._entries: list[Floats] = []
+        self._column_count = self._row_count = 0
+
+    def columns(self, low: ArrayLike, high: ArrayLike, gain: ArrayLike = 0.0, whole: bool = False) -> Integers:
+        self._columns.append(_table(low, high, gain, whole))
+        first, self._column_count = self._column_count, self._column_count + self._columns[-1].shape[1]
+        return np.arange(first, self._column_count)
+
+    def rows(self, low: ArrayLike, high: ArrayLike) -> Integers:
+        self._rows.append(_table(low, high))
+        first, self._row_count = self._row_count, self._row_count + self._rows[-1].shape[1]
+        return np.arange(first, self._row_count)
+
+    def add(self, rows: ArrayLike, columns: ArrayLike, factors: ArrayLike) -> None:
+        self._entries.append(_table(rows, columns, factors))
+
+    def maximise(self, gap: float, time_limit_seconds: float) -> Optimum:
+        highs = highspy.Highs()
+        options = {"output_flag": False, "mip_rel_gap": gap, "mip_abs_gap": 1e-5, "time_limit": time_limit_seconds}
+        # HiGHS's own tolerance would let a plan overfill the battery by more than settlement allows.
+        for name, value in {**options, "mip_feasibility_tolerance": 1e-9}.items():
+            highs.setOptionValue(name, value)
+        self._pass_to(highs)
+        highs.HandleUserInterrupt = True
+        highs.startSolve()
+        try:
+            while not highs.wait(_POLL_SECONDS)[0]:
+                pass
+        except BaseException:
+            highs.cancelSolve()
+            highs.wait()
+            raise
+        status = highs.getModelStatus()
+        if status.name not in ("kOptimal", "kInfeasible", "kTimeLimit"):
+            raise RuntimeError(f"HiGHS ended with: {highs.modelStatusToString(status)}")
+        found = highs.getInfo().primal_solution_status == int(highspy.kSolutionStatusFeasible)
+        return Optimum(np.array(highs.getSolution().col_value) if found else None, status.name == "kTimeLimit")
+
+    def _pass_to(self, highs: highspy.Highs) -> None:
+        low, high, gain, whole = np.concatenate(self._columns, axis=1)
+        row_low, row_high = np.concatenate(self._rows, axis=1)
+        rows, columns, factors = np.concatenate(self._entries, axis=1)
+        order = np.argsort(columns, kind="stable")
+        starts = np.searchsorted(columns[order], np.arange(self._column_count))
+        sizes = self._column_count, self._row_count, len(order)
+        form = int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMaximize), 0.0
+        matrix = starts.astype(np.int32), rows[order].astype(np.int32), factors[order]
+        status = highs.passModel(*sizes, *form, gain, low, high, row_low, row_high, *matrix, whole.astype(np.int32))
+        if status == highspy.HighsStatus.kError:
+            raise RuntimeError("HiGHS refused the model")
+
+
+def _table(*fields: ArrayLike) -> Floats:
+    return np.array([field.ravel() for field in np.broadcast_arrays(*fields)], float)

@@ -1,0 +1,34 @@
+"""What an intrinsic plan maximises, and how it is found."""
+
+from datetime import timedelta
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from exchange.settings import Count, Number, Settings
+from exchange.times import Duration
+
+MOST_STATES = 10_001
+_SETTINGS_OF = {"states": "grid", "action_step_mw": "grid", "gap": "milp", "time_limit": "milp"}
+
+
+class Intrinsic(Settings):
+    """The settings of the intrinsic problem and its solver."""
+
+    solver: Literal["exact", "grid", "milp"] = Field(default="exact", description="How plans are found.")
+    phi: Number = Field(default=0, ge=0, le=1e6, description="Each MWh traded must also earn this many spreads.")
+    one_sided_spread: Number = Field(default=100, ge=0, le=1e9, description="The spread of a book with an empty side.")
+    wear: Literal["traded", "delivered"] = Field(default="traded", description="What a plan charges degradation on.")
+    states: Count = Field(default=11, ge=2, le=MOST_STATES, description="grid: the number of charge levels.")
+    action_step_mw: Number | None = Field(default=None, gt=0, le=1e6, description="grid: trade in multiples of this.")
+    work_limit: Count = Field(default=2_000_000, ge=1, le=10**10, description="exact: positions tried in one search.")
+    gap: Number = Field(default=0, ge=0, le=1, description="milp: the relative gap at which a solve ends.")
+    time_limit: Duration = Field(default=timedelta(seconds=10), description="milp: the longest that a solve may take.")
+
+    @model_validator(mode="after")
+    def _settings_fit_the_solver(self) -> Self:
+        # Otherwise a sweep over `states` with the default solver would show that states do not matter.
+        for name, solver in _SETTINGS_OF.items():
+            if self.solver != solver and getattr(self, name) != Intrinsic.model_fields[name].default:
+                raise ValueError(f"{name} has no effect on the {self.solver} solver; add `solver: {solver}`")
+        return self

@@ -1,0 +1,25 @@
+"""What every solver offers."""
+
+from typing import NamedTuple, Protocol
+
+from agents.solvers.records import Integers
+from exchange.kernel import Records
+from exchange.venue import Exchange
+
+
+class Solution(NamedTuple):
+    positions: Integers | None
+    """None if no plan was found that beats the fallback."""
+    limit_hit: bool = False
+    """A limit on work or time ended the solve before it had proved its answer."""
+
+
+class Solver(Protocol):
+    def reframe(self) -> None:
+        """Forget everything: the problem's horizon, holdings or limits have changed."""
+
+    def improve(self, fallback: Integers | None, books_changed: bool) -> Solution:
+        """Find the best plan. `fallback` is one that the limits admit: `problem.held` itself unless repairing."""
+
+    def skip_idle_wakes(self, view: Exchange, clock: Records, before_us: int) -> int | None:
+        """Serve wakes in compiled code until one may trade. Returns its time, NEVER, UNFINISHED, or None if unable."""

@@ -1,0 +1,87 @@
+"""What an agent is shown, in MW, money per MWh and UTC."""
+
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Literal, NamedTuple
+
+Side = Literal["buy", "sell"]
+OrderType = Literal["limit", "ioc", "fok", "aon"]
+"""Rest until filled; immediate-or-cancel; fill-or-kill; rest, and trade only as a whole."""
+Status = Literal["sent", "open", "filled", "missed", "cancelled", "expired", "rejected"]
+"""`missed` is an immediate order that did not fill, or not wholly."""
+
+SIDES: tuple[Side, Side] = ("buy", "sell")
+
+
+@dataclass(frozen=True, order=True, slots=True)
+class Product:
+    """Delivery over one period. Products sort by start, then length."""
+
+    start: datetime
+    minutes: int
+    end: datetime = field(compare=False)
+    local_start: datetime = field(compare=False, repr=False)
+    """The start on the market's wall clock. Compare and subtract `start`: wall clocks repeat an hour in autumn."""
+    closes: datetime = field(compare=False, repr=False)
+    """Agents' orders must arrive before this."""
+    index: int = field(compare=False, repr=False)
+
+    @property
+    def hours(self) -> float:
+        return self.minutes / 60
+
+
+class Level(NamedTuple):
+    price: float
+    quantity_mw: float
+
+
+class Trade(NamedTuple):
+    """Anybody's trade, as the market publishes it."""
+
+    time: datetime
+    price: float
+    quantity_mw: float
+
+
+@dataclass(eq=False, slots=True)
+class Order:
+    """One of the agent's orders, as far as answers have reached it. It is kept up to date in place."""
+
+    id: int
+    product: Product
+    side: Side
+    type: OrderType
+    price: float
+    quantity_mw: float
+    filled_mw: float = 0.0
+    status: Status = "sent"
+    reason: str = ""
+    """Why the order, or the last change to it, was refused."""
+
+    @property
+    def is_open(self) -> bool:
+        return self.status in ("sent", "open")
+
+
+class Fill(NamedTuple):
+    order: Order
+    time: datetime
+    price: float
+    quantity_mw: float
+
+
+class Leg(NamedTuple):
+    """One trade of a plan. `price` is the worst price that it reaches in the book."""
+
+    product: Product
+    side: Side
+    quantity_mw: float
+    price: float
+
+
+class Plan(NamedTuple):
+    """`gain` is what the legs earn over holding, by the solver's objective. A repair may have a negative one."""
+
+    legs: tuple[Leg, ...] = ()
+    gain: float = 0.0
