@@ -8,6 +8,8 @@ from zoneinfo import ZoneInfo
 
 from pydantic import PlainSerializer, PlainValidator
 
+from exchange.errors import InputError
+
 MILLISECOND_US = 1_000
 SECOND_US = 1_000_000
 MINUTE_US = 60 * SECOND_US
@@ -29,6 +31,19 @@ def to_microseconds(value: datetime | timedelta) -> int:
 
 def to_datetime(time_us: int) -> datetime:
     return _EPOCH + timedelta(microseconds=int(time_us))
+
+
+def format_time(time_us: int) -> str:
+    return to_datetime(time_us).isoformat().replace("+00:00", "Z")
+
+
+def parse_time(value: datetime | str) -> int:
+    """An instant that a user gave. One without an offset is UTC."""
+    try:
+        instant = value if isinstance(value, datetime) else datetime.fromisoformat(value.strip())
+    except ValueError:
+        raise InputError(f"{value!r} is not a time; write it as 2021-06-25T13:05:00Z") from None
+    return to_microseconds(instant if instant.tzinfo else instant.replace(tzinfo=UTC))
 
 
 def local_day(time_us: int, zone: ZoneInfo) -> date:

@@ -1,0 +1,37 @@
+"""When products open and close to one agent."""
+
+import heapq
+
+import numpy as np
+
+from exchange.products import Products
+from exchange.times import NEVER
+
+
+class Gates:
+    def __init__(self, products: Products, delay_us: int) -> None:
+        self._table, self._delay_us = products.table, delay_us
+        self._unscheduled = np.ones(len(products), bool)
+        self._changes: list[tuple[int, bool, int]] = []
+        self.next_us = NEVER
+
+    def schedule(self, read_until_us: int) -> None:
+        """An order on the tape can open its product early, so a gate is certain only once the tape is read past it."""
+        certain = np.flatnonzero(self._unscheduled & (self._table["opens_us"] <= read_until_us))
+        self._unscheduled[certain] = False
+        gates_us = self._table[["opens_us", "agents_stop_us"]][certain].tolist()
+        for product, (opens_us, stop_us) in zip(certain.tolist(), gates_us, strict=True):
+            if opens_us + self._delay_us < stop_us:
+                heapq.heappush(self._changes, (opens_us + self._delay_us, True, product))
+                heapq.heappush(self._changes, (stop_us, False, product))
+        self.next_us = self._changes[0][0] if self._changes else NEVER
+
+    def pass_next(self) -> tuple[list[int], list[int]]:
+        """The products that open at `next_us`, and those that close."""
+        opening: list[int] = []
+        closing: list[int] = []
+        while self._changes and self._changes[0][0] == self.next_us:
+            _, opens, product = heapq.heappop(self._changes)
+            (opening if opens else closing).append(product)
+        self.next_us = self._changes[0][0] if self._changes else NEVER
+        return opening, closing

@@ -1,0 +1,186 @@
+"""The exchange's side of one agent's orders: it checks them on arrival, and says what became of each."""
+
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from agents.protocol import Amendment, Instruction, NewOrder, Report
+from agents.timetable import Timetable
+from agents.views import SIDES, Status
+from exchange import messages
+from exchange.kernel import Records
+from exchange.records import MESSAGE
+from exchange.times import NEVER
+
+_RESTRICTIONS = {
+    "limit": messages.NO_RESTRICTION,
+    "ioc": messages.IMMEDIATE,
+    "fok": messages.FILL_OR_KILL,
+    "aon": messages.ALL_OR_NONE,
+}
+
+
+@dataclass(slots=True)
+class Ticket:
+    """An order as the exchange knows it. Price and quantity are those of the last change that it accepted."""
+
+    order: NewOrder
+    decided_us: int
+    arrived_us: int
+    price: float
+    quantity_mw: float
+    price_ticks: int = 0
+    lots: int = 0
+    peak_lots: int = 0
+    filled_lots: int = 0
+    expiry_us: int = NEVER
+    status: Status = "open"
+    reason: str = ""
+    ended_us: int | None = None
+
+
+class Floor(Protocol):
+    """What a gateway needs of the event loop."""
+
+    now_us: int
+    end_us: int
+
+    def submit(self, message: Records, peak_lots: int) -> None: ...
+
+    def at_expiry(self, time_us: int, action: Callable[[], None]) -> None: ...
+
+
+class _RefusedError(Exception):
+    pass
+
+
+class Gateway:
+    def __init__(self, floor: Floor, agent: int, timetable: Timetable, answer: Callable[[Report], None]) -> None:
+        self._floor, self._agent, self._timetable, self._answer = floor, agent, timetable, answer
+        self._table, self._market = timetable.products.table, timetable.products.market
+        self.tickets: dict[int, Ticket] = {}
+        self._live: defaultdict[int, dict[int, Ticket]] = defaultdict(dict)
+        self._position_lots: defaultdict[int, int] = defaultdict(int)
+
+    def receive(self, instruction: Instruction, decided_us: int) -> None:
+        if isinstance(instruction, NewOrder):
+            self._enter(instruction, decided_us)
+            return
+        ticket = self.tickets[instruction.order_id]
+        # If the order has ended, the answer that says so is already on its way.
+        if ticket.ended_us is None:
+            if isinstance(instruction, Amendment):
+                self._amend(ticket, instruction)
+            else:
+                self._cancel(ticket)
+
+    def fill(self, order_id: int, lots: int, price_ticks: int) -> None:
+        ticket = self.tickets[order_id]
+        ticket.filled_lots += lots
+        self._position_lots[ticket.order.product] += lots if ticket.order.side == messages.BUY else -lots
+        self._report(ticket, "filled" if ticket.filled_lots == ticket.lots else "open", lots, price_ticks)
+
+    def _enter(self, order: NewOrder, decided_us: int) -> None:
+        floor = self._floor
+        ticket = self.tickets[order.order_id] = Ticket(order, decided_us, floor.now_us, order.price, order.quantity_mw)
+        stop_us = int(self._table["agents_stop_us"][order.product])
+        try:
+            if floor.now_us >= stop_us:
+                raise _RefusedError("late: the product had closed")
+            if floor.now_us > floor.end_us:
+                raise _RefusedError("late: the tape had ended")
+            ticket.price_ticks, ticket.lots = self._checked(ticket, order.price, order.quantity_mw)
+            if order.peak_mw is not None:
+                ticket.peak_lots = min(self._whole_lots(order.peak_mw), ticket.lots)
+        except _RefusedError as refusal:
+            ticket.reason = str(refusal)
+            self._report(ticket, "rejected")
+            return
+        ticket.expiry_us = min(order.expiry_us, stop_us, floor.end_us + 1)
+        if ticket.expiry_us <= floor.now_us:
+            self._report(ticket, "expired")
+            return
+        self._live[order.product][order.order_id] = ticket
+        self._submit(ticket, messages.ADD)
+        if ticket.ended_us is None:
+            self._report(ticket, "missed" if _RESTRICTIONS[order.type] & messages.IMMEDIATE else "open")
+        if ticket.ended_us is None:
+            floor.at_expiry(ticket.expiry_us, lambda: self._expire(ticket))
+
+    def _amend(self, ticket: Ticket, amendment: Amendment) -> None:
+        price = ticket.price if amendment.price is None else amendment.price
+        quantity_mw = ticket.quantity_mw if amendment.quantity_mw is None else amendment.quantity_mw
+        try:
+            price_ticks, lots = self._checked(ticket, price, quantity_mw)
+        except _RefusedError as refusal:
+            ticket.reason = str(refusal)
+            self._report(ticket, "open")
+            return
+        if lots <= ticket.filled_lots:
+            self._cancel(ticket)
+            return
+        is_change = (price_ticks, lots) != (ticket.price_ticks, ticket.lots)
+        keeps_place = price_ticks == ticket.price_ticks and lots < ticket.lots and not ticket.peak_lots
+        ticket.price, ticket.quantity_mw, ticket.reason = price, quantity_mw, ""
+        ticket.price_ticks, ticket.lots = price_ticks, lots
+        if is_change:
+            self._submit(ticket, messages.CHANGE if keeps_place else messages.REENTER)
+        if ticket.ended_us is None:
+            self._report(ticket, "open")
+
+    def _cancel(self, ticket: Ticket) -> None:
+        self._submit(ticket, messages.CANCEL)
+        self._report(ticket, "cancelled")
+
+    def _expire(self, ticket: Ticket) -> None:
+        if ticket.ended_us is None:
+            self._report(ticket, "expired")
+
+    def _checked(self, ticket: Ticket, price: float, quantity_mw: float) -> tuple[int, int]:
+        """A price and a quantity in ticks and lots, if the order may have them."""
+        market, timetable, order = self._market, self._timetable, ticket.order
+        if not market.min_price <= price <= market.max_price:
+            raise _RefusedError(f"price limit: {price:g} is not between {market.min_price:g} and {market.max_price:g}")
+        if (ticks := round(price / market.tick, 6)) % 1:
+            raise _RefusedError(f"off tick: {price} is not a multiple of {market.tick:g}")
+        lots, direction = self._whole_lots(quantity_mw), 1 if order.side == messages.BUY else -1
+        reached_lots = direction * timetable.held_with_opening(order.product, self._position_lots[order.product])
+        reached_lots += lots - ticket.filled_lots
+        for other in self._live[order.product].values():
+            if other.order.side == order.side:
+                reached_lots += (other.lots - other.filled_lots) * (other is not ticket)
+            elif direction * (ticks - other.price_ticks) >= 0:
+                raise _RefusedError(f"self-trade: it would cross your own order {other.order.order_id}")
+        most_lots = timetable.most_bought_lots if direction > 0 else timetable.most_sold_lots
+        if reached_lots > most_lots and lots > ticket.lots:
+            reached_mw, most_mw = market.megawatts(reached_lots), market.megawatts(most_lots)
+            raise _RefusedError(
+                f"oversized: with your position and open orders you would {SIDES[order.side]} {reached_mw:g} MW "
+                f"of this product, and the battery allows {most_mw:g}"
+            )
+        return int(ticks), lots
+
+    def _whole_lots(self, quantity_mw: float) -> int:
+        lots = round(quantity_mw / self._market.lot_mw, 6)
+        if not lots > 0 or lots % 1:
+            raise _RefusedError(f"off lot: {quantity_mw} MW is not a positive multiple of {self._market.lot_mw:g}")
+        return int(lots)
+
+    def _submit(self, ticket: Ticket, action: int) -> None:
+        order = ticket.order
+        times_us, left_lots = (self._floor.now_us, ticket.expiry_us), ticket.lots - ticket.filled_lots
+        kind = action, order.side, _RESTRICTIONS[order.type], self._agent
+        row = *times_us, order.order_id, order.product, ticket.price_ticks, left_lots, *kind
+        self._floor.submit(np.array([row], MESSAGE), ticket.peak_lots)
+
+    def _report(self, ticket: Ticket, status: Status, traded_lots: int = 0, traded_price_ticks: int = 0) -> None:
+        order_id, now_us = ticket.order.order_id, self._floor.now_us
+        ticket.status = status
+        if status != "open":
+            ticket.ended_us = now_us
+            self._live[ticket.order.product].pop(order_id, None)
+        terms = ticket.reason, ticket.price, ticket.quantity_mw
+        self._answer(Report(order_id, now_us, status, *terms, traded_lots, traded_price_ticks))

@@ -1,0 +1,144 @@
+"""One agent in the event loop: when it is called, and how what it says and hears is delayed."""
+
+import copy
+import heapq
+import time
+from collections.abc import Callable
+from datetime import timedelta
+from functools import partial
+from typing import Any, Protocol
+
+from agents import Desk, Intrinsic
+from agents.account import Account
+from agents.agent import overrides
+from agents.protocol import Report
+from agents.solvers.wakes import tick_after
+from exchange.times import NEVER, format_time, to_microseconds
+from exchange.venue import Exchange
+from simulator.engine.channel import Channel
+from simulator.engine.feed import Feed
+from simulator.engine.gates import Gates
+from simulator.engine.gateway import Floor, Gateway
+from simulator.errors import AgentError
+from simulator.participant import Participant
+
+EXPIRY, ARRIVAL, ANSWER = range(3)
+"""The order of events at one instant. The tape comes before them; gates and then wakes come after."""
+
+
+class Venue(Floor, Protocol):
+    """What a seat needs of the event loop."""
+
+    exchange: Exchange
+
+    def schedule(self, time_us: int, rank: int, action: Callable[[], None]) -> None: ...
+
+
+class Seat:
+    def __init__(self, venue: Venue, number: int, participant: Participant) -> None:
+        self._venue, self.number, self.participant = venue, number, participant
+        name, entry, timetable = participant.name, participant.entry, participant.timetable
+        try:
+            self.agent = agent = copy.deepcopy(entry.agent)
+        except Exception as error:
+            raise AgentError(f"agent {name!r} cannot be copied; open files and the like in on_start") from error
+        latency = entry.latency
+        self.is_measured = latency.solve == "measured"
+        solve = timedelta() if latency.solve == "measured" else latency.solve
+        delays = {"feed": latency.feed, "solve": solve, "entry": latency.entry, "response": latency.response}
+        feed, self.solve, self._entry, self._response = (
+            Channel(delay, f"{latency.seed} {kind} {name}") for kind, delay in delays.items()
+        )
+        books, start_delay_us = venue.exchange.books, to_microseconds(agent.start_delay)
+        books.watchers[number] = start_delay_us, agent.wake == "update", False
+        self.feed = Feed(venue.exchange, feed)
+        self.gates = Gates(timetable.products, start_delay_us + feed.median_us)
+        self.gateway = Gateway(venue, number, timetable, self._answer)
+        self.account = Account(
+            number, timetable, participant.fee_per_mwh, self.feed.view, books.least_ranks[number], participant.signals
+        )
+        if isinstance(agent, Intrinsic):
+            self.account.planner_for(agent)
+        self.desk = Desk(self.account)
+        self.interval_us = 0 if isinstance(agent.wake, str) else to_microseconds(agent.wake)
+        self.origin_us = timetable.products.start_us
+        self.due_us = NEVER
+        """The earliest tick, or update heard of, that no wake has served."""
+        self.busy_until_us = -NEVER
+        self.wakes = 0
+        self._hears = {method for method in ("on_gate", "on_fill", "on_order_end") if overrides(agent, method)}
+
+    def next_wake_us(self) -> int:
+        account, notices = self.account, self.feed.notices
+        if account.awaited:
+            return NEVER
+        due_us = self.due_us
+        if notices and notices[0].arrives_us < due_us:
+            due_us = notices[0].arrives_us
+        if account.timers_us and account.timers_us[0] < due_us:
+            due_us = account.timers_us[0]
+        return max(due_us, self.busy_until_us)
+
+    def start(self) -> None:
+        self._call("on_start")
+
+    def wake(self) -> None:
+        """Serve every reason to wake that has come up, at once."""
+        account, now_us = self.account, self._venue.now_us
+        self.feed.take_notices(now_us)
+        is_wanted = is_open = len(account.open_products) > 0
+        while account.timers_us and account.timers_us[0] <= now_us:
+            heapq.heappop(account.timers_us)
+            is_wanted = True
+        self.due_us = tick_after(now_us, self.interval_us, self.origin_us) if is_open else NEVER
+        if is_wanted:
+            self.wakes += 1
+            self._call("on_wake")
+            account.last_seen_us = account.view.now_us
+
+    def pass_gate(self) -> None:
+        opening, closing = self.gates.pass_next()
+        if opening and not len(self.account.open_products):
+            self.due_us = min(self.due_us, tick_after(self._venue.now_us - 1, self.interval_us, self.origin_us))
+        changes = self.account.pass_gate(opening, closing)
+        for change in changes if "on_gate" in self._hears else ():
+            self._call("on_gate", *change)
+
+    def look(self) -> None:
+        self.account.now_us = self._venue.now_us
+        self.feed.look(self.account.now_us)
+
+    def send(self, solve_us: int | None = None) -> None:
+        """The agent is busy for its solve delay, and then what it has asked for leaves."""
+        venue, outbox = self._venue, self.account.outbox
+        self.busy_until_us = max(self.busy_until_us, venue.now_us)
+        self.busy_until_us += self.solve.draw_us() if solve_us is None else solve_us
+        # Past the end, an agent that answers every rejection with a new order would never stop.
+        for instruction in outbox if venue.now_us <= venue.end_us else ():
+            arrive = partial(self.gateway.receive, instruction, venue.now_us)
+            venue.schedule(self._entry.arrival_us(self.busy_until_us), ARRIVAL, arrive)
+        outbox.clear()
+
+    def _answer(self, report: Report) -> None:
+        self._venue.schedule(self._response.arrival_us(report.time_us), ANSWER, partial(self._hear, report))
+
+    def _hear(self, report: Report) -> None:
+        self.account.now_us = self._venue.now_us
+        fill, ended = self.account.receive(report)
+        if fill is not None and "on_fill" in self._hears:
+            self._call("on_fill", fill)
+        if ended is not None and "on_order_end" in self._hears:
+            self._call("on_order_end", ended)
+
+    def _call(self, method: str, *arguments: Any) -> None:
+        self.look()
+        started_ns = time.perf_counter_ns()
+        try:
+            getattr(self.agent, method)(self.desk, *arguments)
+        except (Exception, SystemExit) as error:
+            if type(self.agent).__module__.startswith("agents."):
+                raise
+            when = format_time(self.account.now_us)
+            raise AgentError(f"agent {self.participant.name!r} failed in {method} at {when}") from error
+        if self.account.outbox or method == "on_wake":
+            self.send((time.perf_counter_ns() - started_ns) // 1000 if self.is_measured else None)

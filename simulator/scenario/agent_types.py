@@ -1,0 +1,111 @@
+"""From the `type` of an agent in a scenario to its class."""
+
+import hashlib
+import importlib
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib.metadata import entry_points
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from agents import BUILT_IN, Agent
+from exchange.settings import suggestion
+from simulator.errors import AgentError
+
+ENTRY_POINT_GROUP = "gridtape.agents"
+_FILE_MODULE_PREFIX = "gridtape_agent_file_"
+
+
+def installed_types() -> dict[str, str]:
+    """The short names that other packages offer, each with its `module:Class`. A built-in name cannot be taken."""
+    return {point.name: point.value for point in entry_points(group=ENTRY_POINT_GROUP) if point.name not in BUILT_IN}
+
+
+def find_type(name: str, folder: Path) -> type[Agent]:
+    """Raises ValueError if there is no such agent, and AgentError if loading the user's code fails."""
+    if name in BUILT_IN:
+        return BUILT_IN[name]
+    if name.lower().endswith(".py"):
+        raise ValueError(f"name the class too, as in {name}:MyAgent")
+    if ":" not in name:
+        installed = installed_types()
+        if name not in installed:
+            hint = suggestion(name, [*BUILT_IN, *installed])
+            raise ValueError(f"there is no agent type {name!r} (your own is named as file.py:Class); {hint}")
+        name = installed[name]
+    source, _, class_name = (part.strip() for part in name.rpartition(":"))
+    module = _run_file(folder / Path(source).expanduser()) if source.lower().endswith(".py") else _import(source, folder)
+    found = getattr(module, class_name, None)
+    if found is None:
+        choices = [key for key, value in vars(module).items() if _is_agent(value) and value is not Agent]
+        raise ValueError(f"{source} has no class {class_name}; {suggestion(class_name, choices)}")
+    if not _is_agent(found):
+        raise ValueError(f"{class_name} in {source} should be a subclass of agents.Agent")
+    return found  # type: ignore[no-any-return]
+
+
+def name_of(agent_type: type[Agent]) -> str:
+    """The `type` that finds this class again, from any folder."""
+    for name, built_in in BUILT_IN.items():
+        if agent_type is built_in:
+            return name
+    module = agent_type.__module__
+    return f"{sys.modules[module].__file__ if module.startswith(_FILE_MODULE_PREFIX) else module}:{agent_type.__name__}"
+
+
+def _is_agent(value: Any) -> bool:
+    return isinstance(value, type) and issubclass(value, Agent)
+
+
+def _search_last(folder: Path) -> None:
+    """Let the user's code import its neighbours. Last, so that their `agents.py` does not hide our package."""
+    if str(folder) not in sys.path:
+        sys.path.append(str(folder))
+    importlib.invalidate_caches()
+
+
+@contextmanager
+def _users_code(what: str | Path) -> Iterator[None]:
+    try:
+        yield
+    except (Exception, SystemExit) as error:
+        raise AgentError(f"{what} failed while it was loaded") from error
+
+
+def _import(module: str, folder: Path) -> ModuleType:
+    _search_last(folder.resolve())
+    if all(part.isidentifier() for part in module.split(".")):
+        with _users_code(module):
+            try:
+                return importlib.import_module(module)
+            except ModuleNotFoundError as error:
+                if not f"{module}.".startswith(f"{error.name}."):
+                    raise
+    raise ValueError(f"there is no module {module}; a file is named with its .py")
+
+
+def _run_file(path: Path) -> ModuleType:
+    """The module's name follows its path and text, so that an edit is seen at once and no file name can clash."""
+    path = path.resolve()
+    try:
+        source = path.read_bytes()
+    except OSError as error:
+        raise ValueError(f"{path} cannot be read: {error.strerror}") from None
+    name = _FILE_MODULE_PREFIX + hashlib.sha256(bytes(path) + source).hexdigest()[:16]
+    if name not in sys.modules:
+        try:
+            code = compile(source, str(path), "exec", dont_inherit=True)
+        except SyntaxError as error:
+            raise ValueError(f"{path}, line {error.lineno or 1}: {error.msg}") from None
+        _search_last(path.parent)
+        sys.modules[name] = module = ModuleType(name)
+        module.__file__ = str(path)
+        try:
+            with _users_code(path):
+                exec(code, vars(module))
+        except BaseException:
+            del sys.modules[name]
+            raise
+    return sys.modules[name]

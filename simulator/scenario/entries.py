@@ -1,0 +1,102 @@
+"""One entry under a scenario's `agents`: the agent, and the battery and latency that it ends up with."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import ValidationError
+from pydantic_core import InitErrorDetails, PydanticCustomError
+
+from agents import Agent, Battery
+from exchange.settings import Settings, mistake_at
+from simulator.scenario.agent_types import find_type, name_of
+from simulator.scenario.latency import Latency
+
+Block = TypeVar("Block", bound=Settings)
+
+
+@dataclass(frozen=True)
+class Entry:
+    agent: Agent
+    battery: Battery
+    latency: Latency
+    overrides: dict[str, dict[str, Any]]
+    """What this entry changes of the scenario's `battery` and `latency`. The rest follows the scenario."""
+
+    def settings(self) -> dict[str, Any]:
+        parameters = self.agent.model_dump(mode="json", by_alias=True, fallback=repr)
+        return {"type": name_of(type(self.agent)), **parameters, **self.overrides}
+
+
+def read_entry(name: str, given: Any, battery: Battery | None, latency: Latency, context: Any) -> Entry:
+    """`given` is a block with a `type`, or only that type: a name, a class or an agent."""
+    if isinstance(given, Entry):
+        given = {"type": given.agent, **given.overrides}
+    parameters = dict(given) if isinstance(given, Mapping) else {"type": given}
+    with _under(name, "type"):
+        kind = _kind(parameters.pop("type", None), Path((context or {}).get("folder", "")))
+    blocks: dict[str, Any] = {"battery": battery, "latency": latency}
+    overrides = {}
+    for key, block_type in (("battery", Battery), ("latency", Latency)):
+        with _under(name, key):
+            if (own := parameters.pop(key, None)) is not None:
+                blocks[key], overrides[key] = _override(block_type, blocks[key], own, context)
+            elif blocks[key] is None:
+                raise ValueError("is missing: give the scenario a battery, or this agent its own")
+    with _under(name):
+        return Entry(_agent(kind, parameters, context), blocks["battery"], blocks["latency"], overrides)
+
+
+def _kind(given: Any, folder: Path) -> Agent | type[Agent]:
+    kind = find_type(given, folder) if isinstance(given, str) else given
+    agent_type = kind if isinstance(kind, type) else type(kind)
+    if not issubclass(agent_type, Agent):
+        raise ValueError("should name an agent, such as rolling_intrinsic or my_agent.py:MyAgent")
+    if taken := set(Agent.neighbour_keys) & set(agent_type.model_fields):
+        raise ValueError(f"{agent_type.__name__} cannot have a parameter named {min(taken)}: scenarios use that key")
+    return kind  # type: ignore[no-any-return]
+
+
+def _agent(kind: Agent | type[Agent], parameters: dict[str, Any], context: Any) -> Agent:
+    if isinstance(kind, type):
+        return kind.model_validate(parameters, context=context)
+    if not parameters:
+        return kind
+    # An object may carry state beside its parameters, such as a trained model.
+    fields = type(kind).model_fields
+    changed = type(kind).model_validate({name: getattr(kind, name) for name in fields} | parameters, context=context)
+    return kind.model_copy(update={name: getattr(changed, name) for name in fields})
+
+
+def _override(block_type: type[Block], base: Block | None, own: Any, context: Any) -> tuple[Block, dict[str, Any]]:
+    if isinstance(own, block_type):
+        return own, own.model_dump(mode="json")
+    if not isinstance(own, Mapping):
+        raise ValueError("should be a block of keys and values")
+    inherited = dict(base or {})
+    if own.get("power_mw") is not None:
+        # Otherwise the scenario's separate limits would silently win over the agent's one.
+        inherited = {key: value for key, value in inherited.items() if key not in ("charge_mw", "discharge_mw")}
+    block = block_type.model_validate(inherited | dict(own), context=context)
+    return block, block.model_dump(mode="json", include=set(own))
+
+
+@contextmanager
+def _under(*keys: str) -> Iterator[None]:
+    """Place the mistakes of a block under its keys."""
+    try:
+        yield
+    except ValidationError as error:
+        placed = [
+            InitErrorDetails(
+                type=PydanticCustomError(details["type"], "{message}", {"message": details["msg"]}),
+                loc=(*keys, *details["loc"]),
+                input=details["input"],
+            )
+            for details in error.errors()
+        ]
+        raise ValidationError.from_exception_data("agents", placed) from None
+    except ValueError as error:
+        raise mistake_at(keys, str(error)) from None

@@ -1,0 +1,138 @@
+"""Everything that a scenario may say."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from datetime import date
+from os import PathLike
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    PrivateAttr,
+    ValidationError,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
+
+from agents import Battery
+from exchange.errors import InputError
+from exchange.market import Market
+from exchange.settings import Number, Settings, mistake_at
+from replay_data.order_columns import OrderColumns
+from replay_data.synthetic.settings import Synthetic
+from simulator.scenario.document import Keys, Origin, assign, read_document
+from simulator.scenario.entries import Entry, read_entry
+from simulator.scenario.latency import Latency
+
+MOST_AGENTS = 100
+
+
+class Data(Settings):
+    """Where the market's orders come from."""
+
+    orders: Path | None = Field(default=None, description="A tape store, or a file, folder or glob of order files.")
+    columns: OrderColumns | None = Field(default=None, description="How to read order files in a layout of your own.")
+    synthetic: Synthetic | None = Field(default=None, description="A seeded synthetic market.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _bare_synthetic(cls, given: Any) -> Any:
+        return {"synthetic": {}} if given == {"synthetic": None} else given
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if (self.orders is None) == (self.synthetic is None):
+            raise ValueError("give either orders or synthetic")
+        if self.columns and self.orders is None:
+            raise mistake_at(("columns",), "describes order files, and the data is synthetic")
+        return self
+
+
+class Delivery(Settings):
+    """Local days, inclusive. An end that is not given is the data's."""
+
+    model_config = ConfigDict(validate_by_name=True)
+
+    first: date | None = Field(default=None, alias="from")
+    last: date | None = Field(default=None, alias="to")
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.first and self.last and self.first > self.last:
+            raise ValueError(f"from ({self.first}) is after to ({self.last})")
+        return self
+
+
+class Fees(Settings):
+    trading_per_mwh: Number = Field(default=0, ge=0, le=1e9, description="Paid on every MWh bought or sold.")
+
+
+def _read_entries(given: Any, info: ValidationInfo) -> dict[str, Entry]:
+    if not isinstance(given, Mapping):
+        raise ValueError("should give each agent under its name, as in `fast: {type: rolling_intrinsic}`")
+    if len(given) > MOST_AGENTS:
+        raise ValueError(f"a scenario may have at most {MOST_AGENTS} agents")
+    if "battery" not in info.data or "latency" not in info.data:
+        # Those blocks have their own mistakes, which every agent would repeat.
+        return {}
+    battery, latency = info.data["battery"], info.data["latency"]
+    return {str(name): read_entry(str(name), entry, battery, latency, info.context) for name, entry in given.items()}
+
+
+Entries = Annotated[
+    dict[str, Entry],
+    PlainValidator(_read_entries, json_schema_input_type=dict[str, Any]),
+    PlainSerializer(lambda entries: {name: entry.settings() for name, entry in entries.items()}),
+]
+
+
+class Scenario(Settings):
+    """One run's settings. Read a file with `load`, or give the same keys as arguments."""
+
+    model_config = ConfigDict(arbitrary_types_allowed=True)
+
+    data: Data
+    market: Market = Market()
+    delivery: Delivery = Delivery()
+    battery: Battery | None = None
+    fees: Fees = Fees()
+    latency: Latency = Latency()
+    book: Literal["separate", "shared"] = Field(default="separate", description="`shared` makes the agents compete.")
+    agents: Entries
+    _origin: Origin = PrivateAttr(default_factory=Origin)
+
+    @field_validator("market", "delivery", "fees", "latency", mode="before")
+    @classmethod
+    def _empty_block(cls, given: Any) -> Any:
+        return {} if given is None else given
+
+    @classmethod
+    def load(cls, path: str | PathLike[str], changes: Mapping[str, Any] | None = None) -> Self:
+        """Read a YAML file, with changes by dotted key. This runs the code of any agent file that it names."""
+        values, origin = read_document(Path(path))
+        return cls.from_values(values, changes or {}, origin)
+
+    def changed(self, changes: Mapping[str, Any]) -> Self:
+        """A copy with changes by dotted key, such as `{"latency.entry": "200ms"}`."""
+        values = self.model_dump(by_alias=True, exclude={"agents"})
+        values["agents"] = {name: {"type": entry.agent, **entry.overrides} for name, entry in self.agents.items()}
+        return self.from_values(values, changes, self._origin)
+
+    @classmethod
+    def from_values(cls, values: dict[str, Any], changes: Mapping[str, Any], origin: Origin) -> Self:
+        origin = replace(origin, overridden=(*assign(values, changes), *origin.overridden))
+        try:
+            scenario = cls.model_validate(values, context={"folder": origin.file.parent if origin.file else ""})
+        except ValidationError as error:
+            raise origin.explain(error) from None
+        scenario._origin = origin
+        return scenario
+
+    def mistake(self, keys: Keys, cause: str) -> InputError:
+        """An error that is found only once the data is open, placed at the key that it concerns."""
+        return self._origin.mistake(keys, cause)
