@@ -1,12 +1,14 @@
 """The agent interface, the battery, the intrinsic solvers and the built-in agents."""
 
-from agents.agent import Agent
+from agents.agent import Agent, Wake
 from agents.battery import Battery
 from agents.desk import Desk
 from agents.rolling_intrinsic import RollingIntrinsic
 from agents.solvers.frozen import Book, solve_intrinsic
 from agents.solvers.settings import Intrinsic
 from agents.views import Fill, Order, Plan, Product
+
+BUILT_IN: dict[str, type[Agent]] = {"rolling_intrinsic": RollingIntrinsic}
 
 __all__ = [
     "Agent",
@@ -19,5 +21,6 @@ __all__ = [
     "Plan",
     "Product",
     "RollingIntrinsic",
+    "Wake",
     "solve_intrinsic",
 ]

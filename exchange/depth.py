@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 from exchange.kernel import Records, kernel
 from exchange.messages import ALL_OR_NONE
 from exchange.queues import is_live, rank_of
+from exchange.records import Books
 
 NOBODY = -2
 
@@ -27,4 +28,28 @@ def read_levels(
                 levels[count, 0], levels[count, 1] = price_ticks, 0
                 count += 1
             levels[count - 1, 1] += order.lots
+    return count
+
+
+@kernel
+def read_all_levels(
+    books: Books, now_us: int, most_levels: int, most_lots: int, scratch: NDArray[Any], rows: NDArray[Any]
+) -> int:
+    """Write rows of queue, level, price, lots, and the lots and ticks times lots of all better levels.
+
+    A side ends at `most_levels`, or with the level that reaches `most_lots`. Returns how many rows.
+    """
+    count = 0
+    for index in range(len(books.queues)):
+        if books.queues[index].count > 0:
+            lots = tick_lots = 0
+            for level in range(read_levels(books.orders, books.queues, index, now_us, NOBODY, False, scratch[:most_levels])):
+                if lots >= most_lots:
+                    break
+                row = rows[count]
+                row[0], row[1], row[2], row[3] = index, level + 1, scratch[level, 0], scratch[level, 1]
+                row[4], row[5] = lots, tick_lots
+                lots += scratch[level, 1]
+                tick_lots += scratch[level, 0] * scratch[level, 1]
+                count += 1
     return count

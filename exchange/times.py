@@ -70,6 +70,14 @@ def parse_duration(value: Any) -> timedelta:
     return timedelta(microseconds=int(total_us))
 
 
+def duration_us(value: timedelta | str) -> int:
+    """A duration that a user gave as an argument."""
+    try:
+        return to_microseconds(parse_duration(value))
+    except ValueError as error:
+        raise InputError(str(error)) from None
+
+
 def format_duration(value: timedelta) -> str:
     total_us = to_microseconds(value)
     if total_us == 0:

@@ -1,1 +1,52 @@
-"""Scenarios, the event loop and results."""
+"""Scenarios, the event loop, results and market exports: gridtape's Python API."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from exchange.errors import InputError
+    from simulator.errors import AgentError
+    from simulator.market_data.exports import book, price_curves, product_statistics, snapshots, trades
+    from simulator.market_data.tapes import convert, inspect, synth
+    from simulator.results.result import Result
+    from simulator.scenario.schema import Scenario
+    from simulator.simulation import Simulation, run
+
+__all__ = [
+    "AgentError",
+    "InputError",
+    "Result",
+    "Scenario",
+    "Simulation",
+    "book",
+    "convert",
+    "inspect",
+    "price_curves",
+    "product_statistics",
+    "run",
+    "snapshots",
+    "synth",
+    "trades",
+]
+
+_HOMES = {
+    "exchange.errors": ["InputError"],
+    "simulator.errors": ["AgentError"],
+    "simulator.market_data.exports": ["book", "price_curves", "product_statistics", "snapshots", "trades"],
+    "simulator.market_data.tapes": ["convert", "inspect", "synth"],
+    "simulator.results.result": ["Result"],
+    "simulator.scenario.schema": ["Scenario"],
+    "simulator.simulation": ["Simulation", "run"],
+}
+
+
+def __getattr__(name: str) -> Any:
+    # Names load on first use, so that `gridtape --help` does not wait for numba and polars.
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(module), name)
+    raise AttributeError(f"module 'simulator' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -32,7 +32,8 @@ class Origin:
     overridden: tuple[Keys, ...] = ()
 
     def mistake(self, keys: Keys, cause: str) -> InputError:
-        cause = f"{'.'.join(map(str, keys))}: {cause}" if keys else cause
+        if keys and (self.file or keys != ("data", "orders")):
+            cause = f"{'.'.join(map(str, keys))}: {cause}"
         for overridden in self.overridden:
             if keys[: len(overridden)] == overridden or (keys not in self.lines and overridden[: len(keys)] == keys):
                 return InputError(f"{cause} (after setting {'.'.join(map(str, overridden))})", self.file)

@@ -5,7 +5,7 @@ from dataclasses import replace
 from datetime import date
 from os import PathLike
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import (
     ConfigDict,
@@ -91,48 +91,68 @@ Entries = Annotated[
 ]
 
 
-class Scenario(Settings):
-    """One run's settings. Read a file with `load`, or give the same keys as arguments."""
-
-    model_config = ConfigDict(arbitrary_types_allowed=True)
+class Source(Settings):
+    """The part of a scenario that says what is replayed."""
 
     data: Data
     market: Market = Market()
     delivery: Delivery = Delivery()
+    _origin: Origin = PrivateAttr(default_factory=Origin)
+
+    @field_validator("market", "delivery", "fees", "latency", mode="before", check_fields=False)
+    @classmethod
+    def _empty_block(cls, given: Any) -> Any:
+        return {} if given is None else given
+
+    def mistake(self, keys: Keys, cause: str) -> InputError:
+        """An error that is found only once the data is open, placed at the key that it concerns."""
+        return self._origin.mistake(keys, cause)
+
+
+class Scenario(Source):
+    """One run's settings. Read a file with `load`, or give the same keys as arguments."""
+
+    model_config = ConfigDict(arbitrary_types_allowed=True)
+
     battery: Battery | None = None
     fees: Fees = Fees()
     latency: Latency = Latency()
     book: Literal["separate", "shared"] = Field(default="separate", description="`shared` makes the agents compete.")
     agents: Entries
-    _origin: Origin = PrivateAttr(default_factory=Origin)
-
-    @field_validator("market", "delivery", "fees", "latency", mode="before")
-    @classmethod
-    def _empty_block(cls, given: Any) -> Any:
-        return {} if given is None else given
 
     @classmethod
     def load(cls, path: str | PathLike[str], changes: Mapping[str, Any] | None = None) -> Self:
         """Read a YAML file, with changes by dotted key. This runs the code of any agent file that it names."""
-        values, origin = read_document(Path(path))
-        return cls.from_values(values, changes or {}, origin)
+        return validated(cls, *read_document(Path(path)), changes)
 
     def changed(self, changes: Mapping[str, Any]) -> Self:
         """A copy with changes by dotted key, such as `{"latency.entry": "200ms"}`."""
         values = self.model_dump(by_alias=True, exclude={"agents"})
         values["agents"] = {name: {"type": entry.agent, **entry.overrides} for name, entry in self.agents.items()}
-        return self.from_values(values, changes, self._origin)
+        return validated(type(self), values, self._origin, changes)
 
-    @classmethod
-    def from_values(cls, values: dict[str, Any], changes: Mapping[str, Any], origin: Origin) -> Self:
-        origin = replace(origin, overridden=(*assign(values, changes), *origin.overridden))
-        try:
-            scenario = cls.model_validate(values, context={"folder": origin.file.parent if origin.file else ""})
-        except ValidationError as error:
-            raise origin.explain(error) from None
-        scenario._origin = origin
-        return scenario
 
-    def mistake(self, keys: Keys, cause: str) -> InputError:
-        """An error that is found only once the data is open, placed at the key that it concerns."""
-        return self._origin.mistake(keys, cause)
+Kind = TypeVar("Kind", bound=Source)
+
+
+def validated(kind: type[Kind], values: dict[str, Any], origin: Origin, changes: Mapping[str, Any] | None) -> Kind:
+    origin = replace(origin, overridden=(*assign(values, changes or {}), *origin.overridden))
+    try:
+        settings = kind.model_validate(values, context={"folder": origin.file.parent if origin.file else ""})
+    except ValidationError as error:
+        raise origin.explain(error) from None
+    settings._origin = origin
+    return settings
+
+
+def source_of(data: Source | str | PathLike[str], changes: Mapping[str, Any] | None) -> Source:
+    """From order data, or from a scenario or its file. The file's agents are not loaded, so no code of theirs runs."""
+    values: dict[str, Any]
+    if isinstance(data, Source):
+        values, origin = data.model_dump(by_alias=True, exclude_unset=True, include=set(Source.model_fields)), data._origin
+    elif Path(data).suffix.lower() in (".yaml", ".yml"):
+        values, origin = read_document(Path(data))
+    else:
+        values, origin = {"data": {"orders": data}}, Origin()
+    ignored = Scenario.model_fields.keys() - Source.model_fields.keys()
+    return validated(Source, {key: value for key, value in values.items() if key not in ignored}, origin, changes)

@@ -1,0 +1,166 @@
+"""Commands on market data alone."""
+
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import simulator
+from simulator.cli import display
+from simulator.cli.options import Assignments, Data, Json, StoreFolder, TableFile, changes
+
+if TYPE_CHECKING:
+    import polars as pl
+
+    from simulator.market_data.history import History
+
+Every = Annotated[str, typer.Option(metavar="DURATION", help="The interval, such as 10s or 15min.")]
+Minutes = Annotated[int | None, typer.Option(help="Only products of this length.")]
+
+
+def inspect(
+    data: Data,
+    timezone: Annotated[str | None, typer.Option(metavar="ZONE", help="The market's zone.")] = None,
+    assignments: Assignments = None,
+    as_json: Json = False,
+) -> None:
+    """Say what a source holds, and what was left out of it."""
+    with display.progress_bar() as progress:
+        description = simulator.inspect(data, changes(assignments, **{"market.timezone": timezone}), progress=progress)
+    _show(description, as_json)
+
+
+def convert(data: Data, out: StoreFolder, assignments: Assignments = None, as_json: Json = False) -> None:
+    """Write order files as a tape store, which opens without parsing."""
+    with display.progress_bar() as progress:
+        description = simulator.convert(data, out, changes(assignments), progress=progress)
+    _show(description, as_json, out)
+
+
+def synth(
+    out: StoreFolder,
+    days: Annotated[int | None, typer.Option(help="Delivery days; 7 unless told.")] = None,
+    seed: Annotated[int | None, typer.Option(help="Equal seeds give equal tapes; 1 unless told.")] = None,
+    start: Annotated[str | None, typer.Option(metavar="DATE", help="The first delivery day.")] = None,
+    assignments: Annotated[
+        list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="An assumption, as in products=60.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Write a seeded synthetic market as a tape store."""
+    with display.progress_bar() as progress:
+        description = simulator.synth(out, changes(assignments, days=days, seed=seed, start=start), progress=progress)
+    _show(description, as_json, out)
+
+
+def book(
+    data: Data,
+    at: Annotated[str, typer.Option(metavar="TIME", help="As in 2021-06-25T13:05:00Z. Without a zone it is UTC.")],
+    minutes: Minutes = None,
+    assignments: Assignments = None,
+    as_json: Json = False,
+) -> None:
+    """List the live orders at an instant."""
+    from exchange.times import format_time, parse_time, to_microseconds
+
+    time_us = parse_time(at)
+    frame, is_synthetic = _from_history(data, minutes, assignments, lambda history: history.book(time_us))
+    orders = [row | {"delivery_start": format_time(to_microseconds(row["delivery_start"]))} for row in frame.to_dicts()]
+    if as_json:
+        display.show_json({"time": format_time(time_us), "synthetic": is_synthetic, "orders": orders})
+        return
+    for number, row in enumerate([frame.columns, *(order.values() for order in orders)]):
+        start, *others = map(str, row)
+        if orders or number:
+            print(f"{start:<21}", *(f"{cell:>12}" for cell in others))
+    total_mw = round(sum(order["quantity_mw"] for order in orders), 6)
+    print(f"{len(orders):,} live{' synthetic' * is_synthetic} orders ({total_mw:,} MW) at {format_time(time_us)}")
+
+
+def trades(
+    data: Data,
+    out: TableFile,
+    minutes: Minutes = None,
+    with_minutes: Annotated[bool, typer.Option("--with-minutes", help="Add each product's length.")] = False,
+    assignments: Assignments = None,
+) -> None:
+    """Match the tape with no agent in it, and write its trades."""
+    lengths: list[int] = []
+
+    def frames(history: "History") -> "Iterable[pl.DataFrame]":
+        lengths.extend(history.products.lengths)
+        return (frame if with_minutes else frame.drop("minutes") for frame in history.trades())
+
+    _export(data, out, minutes, assignments, frames)
+    if len(lengths) > 1 and not with_minutes:
+        print("The data has products of several lengths; --with-minutes or --minutes tells them apart.")
+
+
+def snapshots(
+    data: Data,
+    out: TableFile,
+    every: Every = "15min",
+    levels: Annotated[int, typer.Option(help="Price levels on each side.")] = 5,
+    minutes: Minutes = None,
+    assignments: Assignments = None,
+) -> None:
+    """Write the best levels of every book, at an interval."""
+    from exchange.times import duration_us
+
+    every_us = duration_us(every)
+    _export(data, out, minutes, assignments, lambda history: history.snapshots(every_us, levels))
+
+
+def curves(
+    data: Data,
+    out: TableFile,
+    every: Every = "15min",
+    mw: Annotated[list[float], typer.Option(help="A quantity to price; give it once for each.")] = [1, 5, 10],  # noqa: B006
+    minutes: Minutes = None,
+    assignments: Assignments = None,
+) -> None:
+    """Write the price of buying and of selling given volumes, at an interval."""
+    from exchange.times import duration_us
+
+    every_us = duration_us(every)
+    _export(data, out, minutes, assignments, lambda history: history.price_curves(every_us, mw))
+
+
+def products(data: Data, out: TableFile, minutes: Minutes = None, assignments: Assignments = None) -> None:
+    """Write each product's low, high, last, VWAP, ID1, ID3 and volume."""
+    _export(data, out, minutes, assignments, lambda history: history.product_statistics())
+
+
+def _show(description: dict[str, Any], as_json: bool, out: Path | None = None) -> None:
+    (display.show_json if as_json else display.show_description)(description)
+    if out is not None and not as_json:
+        print(f"\nThe tape store is {display.printable(str(out))}")
+
+
+def _from_history(
+    data: str, minutes: int | None, assignments: list[str] | None, use: Callable[["History"], Any]
+) -> tuple[Any, bool]:
+    """What `use` makes of the data, and whether the data is synthetic."""
+    from simulator.market_data.history import open_history
+    from simulator.scenario.schema import source_of
+
+    source = source_of(data, changes(assignments, **{"market.products": minutes}))
+    with display.progress_bar() as progress, open_history(source, progress) as history:
+        return use(history), history.info.synthetic
+
+
+def _export(
+    data: str,
+    out: Path,
+    minutes: int | None,
+    assignments: list[str] | None,
+    frames: Callable[["History"], "Iterable[pl.DataFrame]"],
+) -> None:
+    from simulator.frames import write_table
+
+    rows, is_synthetic = _from_history(data, minutes, assignments, lambda history: write_table(frames(history), out))
+    print(f"Wrote {rows:,} rows{' of synthetic data' * is_synthetic} to {display.printable(str(out))}")
+
+
+COMMANDS = (inspect, convert, synth, book, trades, snapshots, curves, products)

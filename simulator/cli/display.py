@@ -1,0 +1,106 @@
+"""What commands show. Results go to standard output, and progress to standard error."""
+
+import json
+import os
+import sys
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, redirect_stdout
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+_RESULT_COLUMNS = {
+    "profit": ("profit", ",.2f"),
+    "intraday_profit": ("of it intraday", ",.2f"),
+    "solves": ("solves", ","),
+    "orders_sent": ("orders", ","),
+    "orders_missed": ("missed", ","),
+    "traded_mwh": ("traded MWh", ",.1f"),
+    "cycles": ("cycles", ",.2f"),
+    "imbalance_mwh": ("imbalance MWh", ",.2f"),
+}
+
+
+@contextmanager
+def progress_bar() -> Iterator[Callable[[str, float], None] | None]:
+    """None unless standard error is a terminal."""
+    if not sys.stderr.isatty():
+        yield None
+        return
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task("starting (a first run compiles)", total=None)
+        yield lambda what, share: bar.update(task, description=what, completed=share, total=1)
+
+
+@contextmanager
+def output_kept_clean(is_wanted: bool) -> Iterator[None]:
+    """Send whatever an agent or its libraries print to standard error, so that standard output holds JSON alone."""
+    if not is_wanted:
+        yield
+        return
+    sys.stdout.flush()
+    kept = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        os.dup2(kept, 1)
+        os.close(kept)
+
+
+def show_json(document: Any) -> None:
+    print(json.dumps(document, indent=2, allow_nan=False))
+
+
+def printable(text: str) -> str:
+    """Users' text, without the control characters that a terminal would obey."""
+    return "".join(character if character.isprintable() else repr(character)[1:-1] for character in text)
+
+
+def show_table(headings: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int = 1, wraps: bool = False) -> None:
+    """Columns after the first `text_columns` hold numbers. Only with `wraps` does the table yield to the terminal."""
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
+    for number, heading in enumerate(headings):
+        table.add_column(heading, justify="left" if number < text_columns else "right", overflow="fold")
+    for row in rows:
+        table.add_row(*(Text(printable(cell)) for cell in row))
+    # A figure that is cut to fit would be a wrong figure.
+    Console(width=None if wraps else 10_000).print(table)
+
+
+def show_summary(summary: Mapping[str, Any]) -> None:
+    agents, delivery, timing = summary["agents"], summary["delivery"], summary["timing"]
+    market = "Synthetic market" if summary["data"]["synthetic"] else "Order tape"
+    print(f"{market}, delivery {delivery['from']} to {delivery['to']}, replayed in {timing['total_seconds']:.1f} s\n")
+    columns = dict(_RESULT_COLUMNS)
+    if not any(figures["opening_profit"] or figures["opening_cash"] for figures in agents.values()):
+        del columns["intraday_profit"]
+    rows = [[name, *(format(figures[key], form) for key, (_, form) in columns.items())] for name, figures in agents.items()]
+    show_table(["agent", *(heading for heading, _ in columns.values())], rows)
+    if summary["notes"]:
+        print("", *map(printable, summary["notes"]), sep="\n")
+
+
+def show_description(description: Mapping[str, Any]) -> None:
+    def show(label: str, *lines: str) -> None:
+        for number, line in enumerate(lines):
+            print(f"{'' if number else label:<15}{printable(line)}")
+
+    def counted(key: str) -> list[str]:
+        return [f"{count:,} {what}" for what, count in description[key].items()]
+
+    show("data", "synthetic orders" if description["synthetic"] else "orders")
+    show("messages", f"{description['messages']:,} ({', '.join(counted('messages_by_action'))})")
+    show("sent", f"{description['first_message']} to {description['last_message']}")
+    show("delivery", f"{description['first_delivery_day']} to {description['last_delivery_day']} ({description['timezone']})")
+    show("products", f"{', '.join(map(str, description['product_minutes']))} minutes")
+    show("left out", *counted("left_out") or ["nothing"])
+    show("adjusted", *counted("adjusted"))
+    show("missing days", *description["missing_days"])
+    show("skipped files", *description["skipped_files"])

@@ -1,0 +1,110 @@
+"""A finished run, and its folder."""
+
+import json
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, fields
+from io import BytesIO
+from os import PathLike
+from pathlib import Path
+from typing import Any, Self
+
+import polars as pl
+from ruamel.yaml import YAML
+from ruamel.yaml.error import YAMLError
+
+from exchange.errors import InputError
+from replay_data.output_folder import output_folder
+from simulator.frames import write_csv
+
+FORMAT = 1
+SUMMARY = "summary.json"
+_SCENARIO = "scenario.yaml"
+_PLAIN_NAME = re.compile(r"(?!(con|prn|aux|nul|com\d|lpt\d)$)[a-z0-9_][a-z0-9_-]{0,59}", re.IGNORECASE | re.ASCII)
+
+
+@dataclass(frozen=True)
+class AgentResult:
+    fills: pl.DataFrame
+    orders: pl.DataFrame
+    schedule: pl.DataFrame
+    recorded: pl.DataFrame
+    """What the agent gave to `desk.record`."""
+
+
+@dataclass(frozen=True, repr=False)
+class Result:
+    summary: dict[str, Any]
+    """What `gridtape run --json` prints. Outside `timing`, it is the same on every rerun."""
+    settings: dict[str, Any]
+    """The scenario, with every default filled in."""
+    agents: dict[str, AgentResult]
+
+    @property
+    def table(self) -> pl.DataFrame:
+        """The summary's figures, a row for each agent."""
+        rows = [{"agent": name, **figures} for name, figures in self.summary["agents"].items()]
+        return pl.DataFrame(rows).drop("folder", strict=False)
+
+    def __repr__(self) -> str:
+        profits = ", ".join(f"{name}: {figures['profit']:,.2f}" for name, figures in self.summary["agents"].items())
+        return f"<Result{' on synthetic data' * self.summary['data']['synthetic']}; profit of {profits or 'no agent'}>"
+
+    def save(self, out: str | PathLike[str], csv: bool = False) -> None:
+        """Write the folder whole or not at all. It may replace an earlier result, but nothing else."""
+        with output_folder(Path(out), SUMMARY) as folder:
+            write_result(self, folder, csv)
+
+    @classmethod
+    def load(cls, folder: str | PathLike[str]) -> Self:
+        """Read a saved result. This runs no agent's code."""
+        folder = Path(folder)
+        path = folder / SUMMARY
+        try:
+            summary = json.loads(path.read_bytes())
+            if summary["format"] != FORMAT:
+                raise InputError(f"has format {summary['format']}, and this gridtape reads {FORMAT}; upgrade it", path)
+            names, agents = folder_names(summary["agents"]), {}
+            settings = YAML(typ="safe", pure=True).load((path := folder / _SCENARIO).read_bytes())
+            for name, own_folder in names.items():
+                tables = {}
+                for table in fields(AgentResult):
+                    path = folder / own_folder / f"{table.name}.parquet"
+                    tables[table.name] = pl.read_parquet(BytesIO(path.read_bytes()))
+                agents[name] = AgentResult(**tables)
+        except InputError:
+            raise
+        except OSError as error:
+            raise InputError(f"cannot be read: {error.strerror}", path) from None
+        except (ValueError, KeyError, TypeError, YAMLError, pl.exceptions.PolarsError):
+            raise InputError("is damaged, or is not part of a gridtape result", path) from None
+        return cls(summary, settings, agents)
+
+
+def folder_names(names: Iterable[str]) -> dict[str, str]:
+    """An agent's folder has its name, unless that could leave the result or clash on some file system."""
+    folders: dict[str, str] = {}
+    for number, name in enumerate(names, 1):
+        is_free = _PLAIN_NAME.fullmatch(name) and name.lower() not in map(str.lower, folders.values())
+        folders[name] = name if is_free else f"{re.sub('[^A-Za-z0-9_]+', '_', name)[:40]}~{number}"
+    return folders
+
+
+def summary_text(summary: dict[str, Any]) -> str:
+    return json.dumps(summary, indent=2, allow_nan=False)
+
+
+def write_result(result: Result, folder: Path, csv: bool) -> None:
+    (folder / SUMMARY).write_text(summary_text(result.summary) + "\n", encoding="utf-8")
+    yaml = YAML()
+    yaml.width = 10_000
+    yaml.dump(result.settings, folder / _SCENARIO)
+    for name, own_folder in folder_names(result.agents).items():
+        (folder / own_folder).mkdir()
+        for table in fields(AgentResult):
+            frame, content = getattr(result.agents[name], table.name), BytesIO()
+            # Through memory, so that a full disk is an OSError with its cause.
+            frame.write_parquet(content)
+            (folder / own_folder / f"{table.name}.parquet").write_bytes(content.getvalue())
+            if csv:
+                write_csv([frame], folder / own_folder / f"{table.name}.csv")

@@ -1,0 +1,119 @@
+"""One agent's fills, orders, schedule and recorded values as frames, and its line of the summary."""
+
+import math
+from collections import Counter
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from agents.solvers.records import Floats, Integers
+from agents.views import SIDES
+from exchange.kernel import Records
+from exchange.products import Products
+from simulator.engine.seat import Seat
+from simulator.frames import TIME, delivery_columns, sides, times
+from simulator.settlement import Settlement
+
+_DECIMALS = 6
+
+
+def fills_table(seat: Seat, trades: Records, bought_lots: Integers) -> pl.DataFrame:
+    products = seat.account.timetable.products
+    hours = products.table["minutes"][trades["product"]] / 60
+    prices, bought_mw = products.market.prices(trades["price_ticks"]), products.market.quantities_mw(bought_lots)
+    return pl.DataFrame(
+        {
+            "time": times(trades["time_us"]),
+            "order_id": np.where(bought_lots > 0, trades["buy_order"], trades["sell_order"]),
+            **delivery_columns(products, trades["product"]),
+            "side": sides(bought_lots < 0),
+            "price": prices,
+            "quantity_mw": np.abs(bought_mw),
+            "cash": _tidy(-bought_mw * hours * prices),
+            "fee": _tidy(np.abs(bought_mw) * hours * seat.participant.fee_per_mwh),
+        }
+    )
+
+
+def orders_table(seat: Seat, products: Products) -> pl.DataFrame:
+    tickets = list(seat.gateway.tickets.values())
+
+    def column(values: list[Any], dtype: Any) -> pl.Series:
+        return pl.Series(values, dtype=dtype)
+
+    return pl.DataFrame(
+        {
+            "order_id": column([ticket.order.order_id for ticket in tickets], pl.Int64),
+            "decided": column([ticket.decided_us for ticket in tickets], TIME),
+            "arrived": column([ticket.arrived_us for ticket in tickets], TIME),
+            "ended": column([ticket.ended_us for ticket in tickets], TIME),
+            **delivery_columns(products, np.array([ticket.order.product for ticket in tickets], np.int64)),
+            "side": column([SIDES[ticket.order.side] for ticket in tickets], pl.String),
+            "type": column([ticket.order.type for ticket in tickets], pl.String),
+            "price": column([ticket.price for ticket in tickets], pl.Float64),
+            "quantity_mw": column([ticket.quantity_mw for ticket in tickets], pl.Float64),
+            "filled_mw": column([products.market.megawatts(ticket.filled_lots) for ticket in tickets], pl.Float64),
+            "status": column([ticket.status for ticket in tickets], pl.String),
+            "reason": column([ticket.reason or None for ticket in tickets], pl.String),
+        }
+    )
+
+
+def schedule_table(seat: Seat, settlement: Settlement) -> pl.DataFrame:
+    timetable, in_mw = seat.account.timetable, seat.account.market.quantities_mw
+    money = "trading_cash", "opening_cash", "fees", "degradation_cost", "imbalance_cost", "profit"
+    return pl.DataFrame(
+        {
+            **delivery_columns(timetable.products, np.arange(len(timetable.steps))),
+            "opening_mw": in_mw(timetable.opening_lots),
+            "intraday_mw": in_mw(settlement.intraday_lots),
+            "flow_mw": in_mw(settlement.flows_lots) + 0.0,
+            "imbalance_mw": in_mw(settlement.imbalance_lots),
+            "level_mwh": _tidy(settlement.levels_mwh),
+            "traded_mwh": _tidy(settlement.traded_mwh),
+            "last_price": pl.Series(settlement.last_prices, nan_to_null=True),
+            **{name: _tidy(getattr(settlement, name)) for name in money},
+        }
+    )
+
+
+def recorded_table(seat: Seat) -> pl.DataFrame:
+    """A column that was given both text and numbers becomes text."""
+    rows = seat.account.recorded
+    names = dict.fromkeys(name for row in rows for name in row if name != "time")
+    columns = {name: pl.Series([row.get(name) for row in rows], strict=False) for name in names}
+    return pl.DataFrame({"time": times([row["time"] for row in rows]), **columns})
+
+
+def agent_summary(seat: Seat, settlement: Settlement, without_trading: Settlement) -> dict[str, Any]:
+    timetable, battery = seat.account.timetable, seat.account.timetable.battery
+    mwh_per_lot, statuses = timetable.grid_mwh_per_lot, Counter(each.status for each in seat.gateway.tickets.values())
+    profit, opening_profit = math.fsum(settlement.profit), math.fsum(without_trading.profit)
+    charged_mwh, discharged_mwh = (math.fsum(np.maximum(sign * settlement.flows_lots, 0)) * mwh_per_lot for sign in (1, -1))
+    money = "trading_cash", "opening_cash", "fees", "degradation_cost", "imbalance_cost"
+    figures = {
+        "profit": profit,
+        "solves": seat.wakes,
+        "solves_unproved": seat.account.limits_hit,
+        "orders_sent": statuses.total(),
+        "orders_missed": statuses["missed"],
+        "orders_rejected": statuses["rejected"],
+        "traded_mwh": math.fsum(settlement.traded_mwh),
+        "cycles": discharged_mwh / battery.discharge_efficiency / battery.usable_mwh,
+        "imbalance_mwh": math.fsum(np.abs(settlement.imbalance_lots)) * mwh_per_lot,
+        **{name: math.fsum(getattr(settlement, name)) for name in money},
+        "opening_profit": opening_profit,
+        "intraday_profit": profit - opening_profit,
+        "charged_mwh": charged_mwh,
+        "discharged_mwh": discharged_mwh,
+        "initial_mwh": float(battery.initial_mwh),
+        "final_mwh": float(settlement.levels_mwh[-1]),
+        "stored_value_change": (float(settlement.levels_mwh[-1]) - battery.initial_mwh) * battery.final_value_per_mwh,
+    }
+    return {name: round(value, _DECIMALS) + 0 for name, value in figures.items()}
+
+
+def _tidy(values: Floats) -> Floats:
+    """Without binary dust, or a negative zero."""
+    return np.round(values, 9) + 0.0

@@ -1,0 +1,90 @@
+"""Deliver an agent's positions, and turn its trades into profit. The trades are the exchange's record, not the agent's.
+
+Profit = trading cash + opening cash − fees − degradation − imbalance cost, step by step.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from agents.solvers.records import Floats, Integers
+from exchange.kernel import Records
+from exchange.records import NO_PRICE
+from exchange.venue import Exchange
+from simulator.participant import Participant
+
+
+class Settlement(NamedTuple):
+    """Each is an array over the steps of the run."""
+
+    intraday_lots: Integers
+    flows_lots: Floats
+    imbalance_lots: Floats
+    """Positive where the battery could not take what was bought, negative where it could not give what was sold."""
+    levels_mwh: Floats
+    last_prices: Floats
+    traded_mwh: Floats
+    trading_cash: Floats
+    opening_cash: Floats
+    fees: Floats
+    degradation_cost: Floats
+    imbalance_cost: Floats
+
+    @property
+    def profit(self) -> Floats:
+        return self.trading_cash + self.opening_cash - self.fees - self.degradation_cost - self.imbalance_cost
+
+
+def own_trades(exchange: Exchange, agent: int) -> tuple[Records, Integers]:
+    """An agent's trades, and the lots that it bought in each: negative for a sale."""
+    trades = exchange.trades
+    trades = trades[(trades["buyer"] == agent) | (trades["seller"] == agent)]
+    return trades, np.where(trades["buyer"] == agent, 1, -1) * trades["lots"].astype(np.int64)
+
+
+def settle(participant: Participant, exchange: Exchange, trades: Records, bought_lots: Integers) -> Settlement:
+    timetable, opening = participant.timetable, participant.opening
+    market, count, mwh_per_lot = timetable.products.market, len(timetable.steps), timetable.grid_mwh_per_lot
+    # A trade in a long product is one row for each step that it covers.
+    widths = timetable.step_count[trades["product"]]
+    rows = np.repeat(np.arange(len(trades)), widths)
+    steps = timetable.first_step[trades["product"]][rows] + np.arange(len(rows)) - (np.cumsum(widths) - widths)[rows]
+    lots, prices = bought_lots[rows], market.prices(trades["price_ticks"])[rows]
+    intraday_lots = np.bincount(steps, lots, count).astype(np.int64)
+    traded_mwh = np.bincount(steps, np.abs(lots), count) * mwh_per_lot
+    net_lots = opening.lots + intraday_lots
+    flows_lots, levels_mwh, _ = timetable.deliver(0, net_lots, timetable.battery.initial_mwh, timetable.allowances_mwh)
+    imbalance_lots = net_lots - flows_lots
+
+    lowest_purchase, highest_sale = opening.lowest_purchase.copy(), opening.highest_sale.copy()
+    np.fmin.at(lowest_purchase, steps[lots > 0], prices[lots > 0])
+    np.fmax.at(highest_sale, steps[lots < 0], prices[lots < 0])
+    last_prices, penalty = _last_prices(participant, exchange), market.imbalance_penalty_per_mwh
+    # The agent's own prices bound the imbalance price, so that failing to deliver a trade can never pay.
+    long_price = np.fmin(np.where(np.isnan(last_prices), lowest_purchase, last_prices) - penalty, lowest_purchase)
+    short_price = np.fmax(np.where(np.isnan(last_prices), highest_sale, last_prices) + penalty, highest_sale)
+    imbalance_prices = np.select([imbalance_lots > 0, imbalance_lots < 0], [long_price, short_price], 0.0)
+    return Settlement(
+        intraday_lots=intraday_lots,
+        flows_lots=flows_lots,
+        imbalance_lots=imbalance_lots,
+        levels_mwh=levels_mwh,
+        last_prices=last_prices,
+        traded_mwh=traded_mwh,
+        trading_cash=np.bincount(steps, -lots * prices, count) * mwh_per_lot,
+        opening_cash=opening.cash,
+        fees=traded_mwh * participant.fee_per_mwh,
+        degradation_cost=np.abs(flows_lots) * mwh_per_lot * timetable.battery.degradation_per_mwh,
+        imbalance_cost=-imbalance_lots * mwh_per_lot * imbalance_prices,
+    )
+
+
+def _last_prices(participant: Participant, exchange: Exchange) -> Floats:
+    """Per step, the last price of the shortest product over it that has traded at all; NaN if none has."""
+    timetable, products = participant.timetable, exchange.products
+    last_prices = np.full(len(timetable.steps), np.nan)
+    for minutes in reversed(products.lengths):
+        block = products.between(minutes, products.start_us, products.end_us)
+        ticks = np.repeat(exchange.books.last_price_ticks[block.start : block.stop], minutes // timetable.step_minutes)
+        last_prices = np.where(ticks == NO_PRICE, last_prices, products.market.prices(ticks))
+    return last_prices
