@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 
+from agents.solvers.envelope import ENVELOPE_PLACES, SPARE_ROWS, Envelope
 from agents.solvers.exact_kernels import (
     SCREEN,
     Programmes,
@@ -22,11 +23,11 @@ from agents.solvers.exact_kernels import (
 from agents.solvers.ladders import assume_seen
 from agents.solvers.lanes import LANES
 from agents.solvers.overlaps import shift_long_positions, swap_lengths
-from agents.solvers.problem import Problem
+from agents.solvers.problem import NO_HARM, Problem
 from agents.solvers.records import CORNER, LEAST_GAIN, STAGE, Integers, Stages
 from agents.solvers.relaxation import POINT, VERTEX, Relaxation, relax
 from agents.solvers.repair import nearest_deliverable
-from agents.solvers.search import EFFORT, PATH, Search, search_above
+from agents.solvers.search import EFFORT, PATH, Search
 from agents.solvers.shadow_prices import set_shadow_prices
 from agents.solvers.solver import Solution
 from exchange.kernel import Records
@@ -34,7 +35,6 @@ from exchange.venue import Exchange
 
 _MARGIN_PER_MWH = 0.25
 _MOST_PATHS = 2**20
-_BEAM_WIDTH = 64
 _MOST_ROUNDS = 4
 _ANY_VALUE = -1e15
 
@@ -44,10 +44,10 @@ class ExactSolver:
         self._problem = problem
         self._point_places = 256
         self._limit_hit = False
-        drawn_lots = np.zeros((_MOST_PATHS, problem.timetable.periods.shape[1]), np.int32)
         # Pages of zeros cost no memory until a search reaches them.
-        paths, slots = np.zeros(_MOST_PATHS, PATH), np.zeros(2 * _MOST_PATHS, np.int64)
-        self._search = Search(np.zeros(1, EFFORT), paths, drawn_lots, slots)
+        self._paths, self._slots = np.zeros(_MOST_PATHS, PATH), np.zeros(2 * _MOST_PATHS, np.int64)
+        self._drawn_lots = np.zeros((_MOST_PATHS, problem.timetable.periods.shape[1]), np.int32)
+        self._effort = np.zeros(1, EFFORT)
         self._screen = np.array([(True, _MARGIN_PER_MWH, problem.settings.work_limit)], SCREEN)
 
     def reframe(self) -> None:
@@ -69,6 +69,12 @@ class ExactSolver:
             rows("ceilings", count, width, float),
             rows("raised corners", 1, width, CORNER)[0],
         )
+        envelope = Envelope(
+            np.zeros(len(problem.net_lots) + 1, np.int64),
+            rows("envelope", len(problem.net_lots) + 1 + SPARE_ROWS, ENVELOPE_PLACES, POINT),
+            rows("vertices", 1, width, VERTEX)[0],
+        )
+        self._search = Search(self._effort, self._paths, self._drawn_lots, self._slots, envelope)
         assumed, plan = problem.new_ladders("assumed", spare_rows=1), problem.held.copy()
         self._all = Programmes(problem.length_starts, stages, relaxation, self._search, assumed, self._screen, plan)
         self._lengths = [programme(self._all, length) for length in range(length_count)]
@@ -103,16 +109,26 @@ class ExactSolver:
 
     def nearest_deliverable(self) -> Integers:
         """The plan with the least imbalance that the books allow, whatever it costs."""
-        problem, plan = self._problem, self._problem.held.copy()
+        problem, lengths = self._problem, range(len(self._lengths))
         self._assume_seen()
-        for length, (stages, _) in enumerate(self._lengths):
+        # One length can undo what another needs, so each has a turn at going first.
+        plans = [self._nearest_in_turn([*lengths[first:], *lengths[:first]]) for first in lengths]
+        self._stand_all(problem.held)
+        return min(plans, key=problem.harm)
+
+    def _nearest_in_turn(self, lengths: list[int]) -> Integers:
+        problem, plan, harm = self._problem, self._problem.held, self._problem.held_harm
+        for length in lengths * len(lengths):
+            stages, _ = self._lengths[length]
             self._stand(length, plan)
             wanted, nearer = np.empty((len(stages.stages), 2)), plan.copy()
             allowances_mwh = problem.period_allowances_mwh()
             nearest_deliverable(problem.horizon, problem.seen, stages, allowances_mwh, wanted, nearer)
-            plan = min(plan, nearer, key=problem.harm)
-        self._stand_all(problem.held)
-        return problem.held if np.array_equal(plan, problem.held) else plan
+            if (nearer_harm := problem.harm(nearer)) < harm:
+                plan, harm = nearer, nearer_harm
+            if harm == NO_HARM:
+                break
+        return plan
 
     def _assume_seen(self) -> None:
         problem = self._problem
@@ -120,12 +136,16 @@ class ExactSolver:
         mark_stale(problem.horizon, self._all.stages)
 
     def _best_plan(self, fallback: Integers | None) -> Integers | None:
-        problem = self._problem
-        start = problem.held if fallback is None else fallback
-        found = [self._best_of_length(length, start, fallback is not None) for length in range(len(self._lengths))]
+        problem, lengths = self._problem, range(len(self._lengths))
         if not problem.has_several_lengths:
-            return found[0]
-        best = max((plan for plan in found if plan is not None), key=problem.gain, default=fallback)
+            return self._best_of_length(0, problem.held if fallback is None else fallback, fallback is not None)
+        found = [
+            fallback,
+            *(self._best_of_length(length, problem.held, fallback is problem.held) for length in lengths),
+        ]
+        if fallback is not None and fallback is not problem.held:
+            found += [self._best_of_length(length, fallback, is_admitted=True) for length in lengths]
+        best = max((plan for plan in found if plan is not None), key=problem.gain, default=None)
         if best is not None:
             best = self._improve_jointly(best)
         return None if best is fallback else best
@@ -160,14 +180,9 @@ class ExactSolver:
         least = value_of(horizon, stages, start) + LEAST_GAIN if is_admitted else _ANY_VALUE
         plan = start.copy()
         effort["work_left"] = self._problem.settings.work_limit
-        if best_above(horizon, stages, relaxation, self._search, bound, least, plan):
-            return plan
-        if effort["work_left"][0] >= 0:
-            return None
-        self._limit_hit = True
-        # A beam's work is bounded by its width.
-        effort["work_left"] = 2**62
-        return plan if search_above(horizon, stages, relaxation, self._search, least, _BEAM_WIDTH, plan) > -np.inf else None
+        found = best_above(horizon, stages, relaxation, self._search, bound, least, plan)
+        self._limit_hit |= bool(effort["work_left"][0] < 0)
+        return plan if found else None
 
     def _bound(self, length: int, all_stale: bool = False) -> float:
         stages, relaxation = self._lengths[length]

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from agents.solvers.envelope import set_envelope
 from agents.solvers.ladders import assume_seen, cover_changes, read_books
 from agents.solvers.overlaps import swap_lengths
 from agents.solvers.records import LEAST_GAIN, Horizon, Integers, Ladders, Stages
@@ -17,6 +18,11 @@ from exchange.times import NEVER
 _FIRST_GAP_PER_MWH = 1.0
 _GAP_GROWTH = 3.0
 _MOST_RETRIES = 6
+_EASY_WORK = 4_000
+_NARROW_BEAM = 8
+_WIDE_BEAM = 128
+_WORK_PER_CALL = 5_000_000
+_ROUNDING = 1e-7
 
 SCREEN = np.dtype([("undecided", "?"), ("margin_per_mwh", "f8"), ("work_limit", "i8")], align=True)
 """`undecided` holds from a new problem, or from a wake that may gain, until a full solve finds no trade."""
@@ -71,18 +77,55 @@ def value_of(horizon: Horizon, stages: Stages, plan: Integers) -> float:
 
 
 @kernel
+def _lower_floor(
+    horizon: Horizon, stages: Stages, relaxation: Relaxation, search: Search, bound: float, least: float, plan: Integers
+) -> tuple[bool, float]:
+    """A floor near the bound leaves few paths. Returns whether the best plan was found, and the bound now proved."""
+    effort, gap, proved = search.effort[0], _FIRST_GAP_PER_MWH * horizon.terms[0].grid_mwh_per_lot, bound
+    work, found = effort.work_left, False
+    while proved > least and not found:
+        floor = least if bound - least < _GAP_GROWTH * gap else bound - gap
+        found = search_above(horizon, stages, relaxation, search, floor, 0, plan) > -np.inf
+        if effort.work_left < 0:
+            break
+        proved, gap = floor, gap * _GAP_GROWTH
+    effort.work_done += work - effort.work_left
+    return found, proved
+
+
+@inline_kernel
+def _beam(
+    horizon: Horizon, stages: Stages, relaxation: Relaxation, search: Search, least: float, width: int, plan: Integers
+) -> float:
+    # A beam's work is bounded by its width.
+    search.effort[0].work_left = 2**62
+    return search_above(horizon, stages, relaxation, search, least, width, plan)
+
+
+@kernel
 def best_above(
     horizon: Horizon, stages: Stages, relaxation: Relaxation, search: Search, bound: float, least: float, plan: Integers
 ) -> bool:
-    """Write the best plan into `plan` if it is worth at least `least`. A floor near the bound leaves few paths."""
-    gap = _FIRST_GAP_PER_MWH * horizon.terms[0].grid_mwh_per_lot
-    floor = bound
-    while floor > least and search.effort[0].work_left >= 0:
-        floor = least if bound - least < _GAP_GROWTH * gap else bound - gap
-        if search_above(horizon, stages, relaxation, search, floor, 0, plan) > -np.inf:
-            return True
-        gap *= _GAP_GROWTH
-    return False
+    """Write the best plan into `plan` if it is worth at least `least`.
+
+    If `work_left` ends below zero, the plan is only the best that was found.
+    """
+    effort = search.effort[0]
+    work, effort.has_envelope = effort.work_left, False
+    effort.work_left = min(work, _EASY_WORK)
+    found, proved = _lower_floor(horizon, stages, relaxation, search, bound, least, plan)
+    if effort.work_left >= 0:
+        return found
+    tight_bound = set_envelope(horizon, stages, relaxation, search.envelope)
+    effort.has_envelope = tight_bound < np.inf
+    incumbent = _beam(horizon, stages, relaxation, search, least, _NARROW_BEAM, plan)
+    least = max(least, incumbent + _ROUNDING)
+    effort.work_left = max(work - _EASY_WORK, 0)
+    found, _ = _lower_floor(horizon, stages, relaxation, search, min(proved, tight_bound), least, plan)
+    if effort.work_left < 0:
+        found = _beam(horizon, stages, relaxation, search, least, _WIDE_BEAM, plan) > -np.inf
+        effort.work_left = -1
+    return found or incumbent > -np.inf
 
 
 @kernel
@@ -116,7 +159,8 @@ def _length_may_gain(horizon: Horizon, seen: Ladders, programmes: Programmes, le
         _hold(horizon, plan)
         search.effort[0].work_left = programmes.screen[0].work_limit
         least = value_of(horizon, stages, plan) + LEAST_GAIN
-        if not best_above(horizon, stages, relaxation, search, bound, least, plan):
+        found = best_above(horizon, stages, relaxation, search, bound, least, plan)
+        if search.effort[0].work_left < 0 or not found:
             return bool(search.effort[0].work_left < 0)
         was_assumed = False
         for stage in stages.stages:
@@ -154,6 +198,8 @@ def skip_idle_wakes_exactly(
     programmes: Programmes,
 ) -> int:
     """Replay and solve until a plan may gain. Returns the time of that wake, or NEVER, or UNFINISHED."""
+    effort = programmes.search.effort[0]
+    most_work = effort.work_done + _WORK_PER_CALL
     for _ in range(WAKES_PER_CALL):
         wake_us = next_wake(books, batch, clock[0], before_us)
         if wake_us == NEVER:
@@ -164,4 +210,6 @@ def skip_idle_wakes_exactly(
         if changed and may_gain(horizon, seen, programmes):
             return wake_us
         finish_wake(clock[0], wake_us)
+        if effort.work_done > most_work:
+            break
     return UNFINISHED

@@ -18,7 +18,11 @@ from exchange.venue import Exchange
 class GridSolver:
     def __init__(self, problem: Problem, exact: ExactSolver) -> None:
         self._problem, self._exact = problem, exact
-        settings, battery, lot_mw = problem.settings, problem.timetable.battery, problem.timetable.products.market.lot_mw
+        settings, battery, lot_mw = (
+            problem.settings,
+            problem.timetable.battery,
+            problem.timetable.products.market.lot_mw,
+        )
         if problem.has_several_lengths:
             raise InputError("the grid solver trades one product length; use `solver: exact` or `milp` for several")
         step_lots = round((settings.action_step_mw or lot_mw) / lot_mw, 6)

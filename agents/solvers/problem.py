@@ -24,6 +24,7 @@ from agents.solvers.records import (
     Ladders,
 )
 from agents.solvers.settings import Intrinsic
+from agents.solvers.sizes import check_battery, check_tables
 from agents.timetable import Delivered
 from exchange.times import NEVER
 from exchange.venue import Exchange
@@ -59,6 +60,7 @@ class Problem:
     def __init__(self, holdings: Holdings, settings: Intrinsic, fee_per_mwh: float) -> None:
         self.holdings, self.settings = holdings, settings
         self.timetable = timetable = holdings.timetable
+        check_battery(timetable, settings.states)
         self.buffers = Buffers()
         battery, market = timetable.battery, timetable.products.market
         self.terms = terms = timetable.terms.copy()
@@ -82,6 +84,7 @@ class Problem:
         offers = self._offers()
         self.held: Integers = offers["held_lots"].copy()
         self.reach_lots = max(self._most_lots, int(np.abs(self.held).max()))
+        check_tables(len(offers), self.reach_lots, self.settings.states)
         self.terms["table_origin"] = self.reach_lots
         steps = timetable.steps[self.span]
         periods, self._period_numbers = _renumbered(timetable.periods[self.span])

@@ -41,7 +41,7 @@ STEP = np.dtype([("low_mwh", "f8"), ("high_mwh", "f8"), ("charge_lots", "f8"), (
 BOUND = np.dtype([("low_mwh", "f8"), ("high_mwh", "f8"), ("spill_mwh", "f8")])
 """Where a plan must end a step. The spill is the change of level that imbalance beyond repair adds."""
 
-CYCLE_LIMIT = np.dtype([("allowance_lots", "i8"), ("price_per_lot", "f8")])
+CYCLE_LIMIT = np.dtype([("allowance_lots", "i8"), ("price_per_lot", "f8"), ("can_bind", "?")], align=True)
 """The lots of discharge left in one day, week or year, and their shadow price in the relaxation."""
 
 OFFER = np.dtype(

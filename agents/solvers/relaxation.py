@@ -14,8 +14,8 @@ from agents.solvers.records import TOLERANCE_MWH, Floats, Horizon, Integers, Lad
 from agents.solvers.stages import build_stage, tabulate
 from exchange.kernel import Record, Records, inline_kernel, kernel
 
-POINT = np.dtype([("level_mwh", "f8"), ("value", "f8"), ("slope", "f8"), ("position", "f8")])
-"""A break of a value function, with the slope to its right and the best relaxed position from it."""
+POINT = np.dtype([("level_mwh", "f8"), ("value", "f8"), ("slope", "f8"), ("position", "f8"), ("lots_per_mwh", "f8")])
+"""A break of a value function and the best relaxed position from it, each with its slope to the right."""
 
 VERTEX = np.dtype([("move_mwh", "f8"), ("payoff", "f8"), ("position", "i8")])
 
@@ -42,7 +42,7 @@ def shadow_price(horizon: Horizon, step: int) -> float:
 
 
 @inline_kernel
-def _move(horizon: Horizon, stages: Stages, offer: Record, position: int) -> tuple[float, int]:
+def move_of(horizon: Horizon, stages: Stages, offer: Record, position: int) -> tuple[float, int]:
     """A position's change of level, and its lots of discharge summed over the steps."""
     move_mwh, drawn_lots = 0.0, 0
     for step in range(offer.first_step, offer.first_step + offer.step_count):
@@ -60,7 +60,7 @@ def set_hull(horizon: Horizon, stages: Stages, index: int, hull: Records) -> int
     price_per_lot = shadow_price(horizon, offer.first_step)
     count = 0
     for corner in stages.corners[index, : stage.corner_count]:
-        move_mwh, drawn_lots = _move(horizon, stages, offer, corner.position)
+        move_mwh, drawn_lots = move_of(horizon, stages, offer, corner.position)
         payoff = corner.payoff - price_per_lot * drawn_lots
         while count >= 2:
             before, last = hull[count - 2], hull[count - 1]
@@ -83,7 +83,7 @@ def _set_ceiling(horizon: Horizon, stages: Stages, relaxation: Relaxation, index
         raised[number].position, raised[number].payoff = position, hull[vertex].payoff
         if hull[vertex].position > position:
             left, right = hull[vertex - 1], hull[vertex]
-            move_mwh = _move(horizon, stages, horizon.offers[stage.offer], position)[0]
+            move_mwh = move_of(horizon, stages, horizon.offers[stage.offer], position)[0]
             share = (right.move_mwh - move_mwh) / (right.move_mwh - left.move_mwh)
             raised[number].payoff += share * (left.payoff - right.payoff)
     tabulate(raised, stage.corner_count, horizon.terms[0].table_origin, relaxation.ceilings[index])
@@ -120,7 +120,7 @@ def merge(hull: Records, following: Records, low_mwh: float, high_mwh: float, po
             new.level_mwh = high_mwh if end else start_mwh
             new.value = point.value + vertex.payoff + slope * (new.level_mwh - left_mwh)
             new.position = vertex.position + lots_per_mwh * (new.level_mwh - left_mwh)
-            new.slope = slope
+            new.slope, new.lots_per_mwh = slope, lots_per_mwh
             count += 1
         if ends:
             break

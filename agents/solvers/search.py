@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agents.solvers.delivery import level_change
+from agents.solvers.envelope import Envelope, position_on, value_on
 from agents.solvers.records import TOLERANCE_MWH, Horizon, Integers, Stages
 from agents.solvers.relaxation import Relaxation, allowance_credit, shadow_price
 from exchange.kernel import Record, Records, inline_kernel, kernel
@@ -18,6 +19,7 @@ from exchange.kernel import Record, Records, inline_kernel, kernel
 _STEEP = 1e12
 """The value lost per MWh outside the feasible levels. It keeps the bound concave, so a walk finds its way back."""
 _KEYS_PER_MWH = 1e9
+_MOST_BEAM_REACH = 12
 _HASH_FACTOR = 0x2545F4914F6CDD1D
 
 PATH = np.dtype(
@@ -33,7 +35,18 @@ PATH = np.dtype(
     align=True,
 )
 
-EFFORT = np.dtype([("work_left", "i8"), ("stamp", "i8"), ("mask", "i8"), ("first", "i8"), ("count", "i8")])
+EFFORT = np.dtype(
+    [
+        ("work_left", "i8"),
+        ("work_done", "i8"),  # by all searches so far
+        ("stamp", "i8"),
+        ("mask", "i8"),
+        ("first", "i8"),
+        ("count", "i8"),
+        ("has_envelope", "?"),
+    ],
+    align=True,
+)
 """The paths of the stage in hand are `paths[first:count]`. A slot holds `stamp` plus a path, or something older."""
 
 
@@ -43,6 +56,7 @@ class Search(NamedTuple):
     drawn_lots: NDArray[np.int32]
     """Per path, its discharge within the current day, week and year."""
     slots: Integers
+    envelope: Envelope
 
 
 @inline_kernel
@@ -53,20 +67,18 @@ def _value_at(points: Records, last: int, segment: int, level_mwh: float) -> tup
         segment += 1
     while segment > 0 and points[segment].level_mwh > inside_mwh:
         segment -= 1
-    value = points[segment].value + points[segment].slope * (inside_mwh - points[segment].level_mwh)
+    value = value_on(points[segment], inside_mwh)
     return value - _STEEP * max(abs(level_mwh - inside_mwh) - TOLERANCE_MWH, 0.0), segment
 
 
 @inline_kernel
-def _relaxed_position(points: Records, count: int, path: Record) -> int:
-    point = points[path.segment]
-    position = point.position
-    if path.segment + 1 < count and points[path.segment + 1].level_mwh > point.level_mwh:
-        right = points[path.segment + 1]
-        position += (
-            (right.position - position) * (path.level_mwh - point.level_mwh) / (right.level_mwh - point.level_mwh)
-        )
-    return int(np.floor(position))
+def _envelope_point(envelope: Envelope, index: int, level_mwh: float) -> Record:
+    points, segment, span = envelope.points[index], 0, envelope.point_counts[index]
+    while span > 1:
+        half = span >> 1
+        segment += half * (points[segment + half].level_mwh <= level_mwh)
+        span -= half
+    return points[segment]
 
 
 @inline_kernel
@@ -113,7 +125,7 @@ def _spend(horizon: Horizon, search: Search, offer: Record, parent: int, drawn_l
     lapsed, following = 0.0, offer.first_step + offer.step_count
     for kind in range(horizon.periods.shape[1]):
         period, total_lots = horizon.periods[offer.first_step, kind], 0
-        if period >= 0:
+        if period >= 0 and horizon.cycle_limits[period].can_bind:
             limit = horizon.cycle_limits[period]
             total_lots = search.drawn_lots[parent, kind] + drawn_lots
             if total_lots > limit.allowance_lots:
@@ -153,8 +165,10 @@ def _extend(
     offer, origin = horizon.offers[stage.offer], horizon.terms[0].table_origin
     payoffs, ceilings, following = stages.payoffs[index], relaxation.ceilings[index], relaxation.points[index + 1]
     last_point, price_per_lot = relaxation.point_counts[index + 1] - 1, shadow_price(horizon, offer.first_step)
-    centre = _relaxed_position(relaxation.points[index], relaxation.point_counts[index], path)
-    centre = min(max(centre, stage.lowest), stage.highest)
+    guide = relaxation.points[index, path.segment]
+    if effort.has_envelope:
+        guide = _envelope_point(search.envelope, index, path.level_mwh)
+    centre = min(max(int(np.floor(position_on(guide, path.level_mwh))), stage.lowest), stage.highest)
     segment = search.paths[effort.count - 1].segment if effort.count > effort.first else 0
     centre_bound = -np.inf
     for direction in range(-1, 2, 2):
@@ -169,6 +183,8 @@ def _extend(
             if bound < floor and bound <= previous_bound:
                 break
             value = path.value + payoffs[origin + position] - price_per_lot * drawn_lots
+            if effort.has_envelope and value + future >= floor:
+                future = min(future, value_on(_envelope_point(search.envelope, index + 1, level_mwh), level_mwh))
             if feasible and value + future >= floor:
                 value -= _spend(horizon, search, offer, parent, drawn_lots)
                 if effort.count == len(search.paths) - 1:
@@ -188,7 +204,7 @@ def _cut(paths: Records, first: int, count: int, width: int) -> float:
     low, high = np.inf, -np.inf
     for path in range(first, count):
         low, high = min(low, paths[path].promise), max(high, paths[path].promise)
-    for _ in range(30):
+    for _ in range(16):
         middle, above = (low + high) / 2, 0
         for path in range(first, count):
             above += paths[path].promise >= middle
@@ -202,10 +218,10 @@ def search_above(
 ) -> float:
     """Write the best plan worth at least `floor` into `plan`, by offer, and return its value; -inf if there is none.
 
-    Gives up when `work_left` falls below zero. With a `width`, it follows only that many paths, each to that many
+    Gives up when `work_left` falls below zero. With a `width`, it follows only that many paths, each to a few
     positions around the relaxed best: quick, and no proof.
     """
-    effort, paths = search.effort[0], search.paths
+    effort, paths, reach = search.effort[0], search.paths, min(width // 2, _MOST_BEAM_REACH) if width else 2**40
     root = paths[0]
     root.level_mwh, root.value, root.promise, root.segment = horizon.terms[0].start_mwh, allowance_credit(horizon), 0, 0
     for kind in range(search.drawn_lots.shape[1]):
@@ -222,7 +238,7 @@ def search_above(
         for parent in range(first, count):
             if paths[parent].promise >= cut and (width == 0 or followed < 2 * width):
                 followed += 1
-                _extend(horizon, stages, relaxation, search, index, parent, (floor, width // 2 if width else 2**40))
+                _extend(horizon, stages, relaxation, search, index, parent, (floor, reach))
                 if effort.work_left < 0:
                     return -np.inf
         if effort.count == effort.first:

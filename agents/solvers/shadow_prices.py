@@ -17,9 +17,9 @@ def set_shadow_prices(horizon: Horizon, bound: Callable[[], float]) -> None:
     prices[:] = 0
     most_lots = np.zeros(len(prices))
     np.add.at(most_lots, horizon.periods, horizon.steps["discharge_lots"][:, None])
-    can_bind = np.flatnonzero(most_lots > horizon.cycle_limits["allowance_lots"])
+    horizon.cycle_limits["can_bind"] = most_lots > horizon.cycle_limits["allowance_lots"]
     for _ in range(2):
-        for limit in can_bind:
+        for limit in np.flatnonzero(horizon.cycle_limits["can_bind"]):
 
             def bound_at(price: float, limit: np.intp = limit) -> float:
                 prices[limit] = price

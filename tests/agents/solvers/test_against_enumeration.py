@@ -1,0 +1,115 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+
+from tests.agents.solvers.small_cases import Plans, cases, solve
+
+MONEY = 1e-3
+LOSSLESS = {"charge_efficiency": 1, "discharge_efficiency": 1, "min_soc": 0, "capacity_mwh": 6}
+MIXED_CASES = {
+    "15-60": cases((15, 60), hours=1, depth=2),
+    "30-60": cases((30, 60), hours=2, depth=2),
+    "15-30-60": cases((15, 30, 60), hours=1, depth=1),
+}
+
+
+def checked(case, plans, **solver):
+    """Solve, check what holds for every solver, and return the plan's row."""
+    outcome = solve(case, **solver)
+    row = plans.row_of(outcome)
+    assert outcome.gain == pytest.approx(plans.gains[row], abs=1e-6)
+    assert outcome.limits_hit == 0
+    assert plans.allowed[row]
+    assert plans.imbalances_mwh[row] <= plans.imbalances_mwh[0] + 1e-6
+    if plans.deliverable[0]:
+        assert plans.deliverable[row]
+        assert row == 0 or outcome.gain > 0
+    return row
+
+
+def assert_best(case, **solver):
+    plans = Plans(case)
+    row = checked(case, plans, **solver)
+    assert plans.deliverable[row] == plans.deliverable.any()
+    if plans.deliverable[row]:
+        assert plans.gains[row] == pytest.approx(plans.best_gain(), abs=MONEY)
+
+
+@settings(max_examples=500)
+@given(cases())
+def test_the_exact_solver_finds_the_best_deliverable_plan(case):
+    assert_best(case)
+
+
+@settings(max_examples=100)
+@given(cases((15,), hours=1))
+def test_the_exact_solver_finds_the_best_plan_on_quarter_hours(case):
+    assert_best(case)
+
+
+@settings(max_examples=120)
+@given(cases())
+def test_the_milp_finds_the_best_deliverable_plan(case):
+    assert_best(case, solver="milp")
+
+
+@pytest.mark.parametrize("lengths", MIXED_CASES)
+def test_the_milp_finds_the_best_plan_over_several_lengths(lengths):
+    @settings(max_examples=50)
+    @given(MIXED_CASES[lengths])
+    def check(case):
+        assert_best(case, solver="milp")
+
+    check()
+
+
+@pytest.mark.parametrize("lengths", MIXED_CASES)
+def test_several_lengths_never_plan_less_than_the_best_single_length(lengths):
+    beat_every_length = []
+
+    @settings(max_examples=100)
+    @given(MIXED_CASES[lengths])
+    def check(case):
+        plans = Plans(case)
+        row = checked(case, plans)
+        best_single = max(plans.best_gain(minutes) for minutes in case.lengths)
+        if best_single > -np.inf:
+            assert plans.deliverable[row]
+            assert plans.gains[row] >= best_single - MONEY
+            beat_every_length.append(plans.gains[row] > best_single + MONEY)
+
+    check()
+    assert np.mean(beat_every_length) > 0.1
+
+
+@settings(max_examples=200)
+@given(cases())
+def test_the_grid_solver_keeps_every_limit_and_repairs_where_the_books_allow(case):
+    plans = Plans(case)
+    assert plans.deliverable[checked(case, plans, solver="grid")] == plans.deliverable.any()
+
+
+@settings(max_examples=100)
+@given(cases(holds=False, cycles=False))
+def test_the_grid_solver_is_exact_when_every_reachable_level_is_a_node(case):
+    case = replace(case, battery=case.battery.model_copy(update=LOSSLESS))
+    assert_best(case, solver="grid", states=7)
+
+
+@settings(max_examples=100)
+@given(cases(holds=False, cycles=False))
+def test_an_action_step_gives_the_best_plan_of_whole_steps(case):
+    case = replace(case, battery=case.battery.model_copy(update=LOSSLESS))
+    plans = Plans(case)
+    plans.deliverable &= (plans.trades % 2 == 0).all(axis=1)
+    row = checked(case, plans, solver="grid", states=7, action_step_mw=2)
+    assert plans.gains[row] == pytest.approx(plans.best_gain(), abs=MONEY)
+
+
+@settings(max_examples=200)
+@given(cases(cycles=False))
+def test_a_partial_repair_leaves_within_a_lot_of_the_least_imbalance(case):
+    plans = Plans(case)
+    assert plans.imbalances_mwh[checked(case, plans)] < plans.imbalances_mwh.min() + 1

@@ -1,0 +1,101 @@
+"""Books that are hard enough for the envelope, the beam and the limits on work and time to take part."""
+
+import _thread
+import threading
+
+import highspy
+import numpy as np
+import pytest
+
+from agents import Battery, Book, Intrinsic, solve_intrinsic
+
+BATTERY = Battery(capacity_mwh=6, power_mw=4, charge_efficiency=0.9, discharge_efficiency=0.9)
+# In units of 1/900 MWh, a lot stores 81 and draws 100, so every level is a whole number.
+STORED, DRAWN, FULL, MOST_LOTS = 81, 100, 5400, 40
+
+
+def random_books(seed, mean_price, count=24, holds=True):
+    random = np.random.default_rng(seed)
+    books = []
+    for middle in mean_price + 40 * np.sin(np.arange(count) / 2) + random.normal(0, 10, count):
+        bids, asks = (
+            np.round([middle + sign * np.cumsum(random.uniform(0.1, 1.5, 6)), random.uniform(0.5, 4, 6)], 1).T.tolist()
+            for sign in (-1, 1)
+        )
+        books.append(Book(bids, asks, round(random.uniform(-2, 2), 1) * holds))
+    return books
+
+
+def best_gain_over_every_level(books, fee_per_mwh):
+    gains = np.full(FULL + 1, -np.inf)
+    gains[0] = 0
+    for book in books:
+        cash = {0: 0.0}
+        for sign, orders in ((-1, book.bids), (1, book.asks)):
+            yields = [-sign * price - fee_per_mwh for price, size_mw in orders for _ in range(round(10 * size_mw))]
+            cash |= {sign * lots: total / 10 for lots, total in enumerate(np.cumsum(yields), start=1)}
+        padded, gains = np.pad(gains, FULL, constant_values=-np.inf), np.full(FULL + 1, -np.inf)
+        for bought_lots, total in cash.items():
+            position = round(10 * book.position_mw) + bought_lots
+            if abs(position) <= MOST_LOTS:
+                first = FULL - position * (STORED if position > 0 else DRAWN)
+                gains = np.maximum(gains, padded[first : first + FULL + 1] + total)
+    return gains.max()
+
+
+@pytest.mark.parametrize("mean_price", [80, 0, -60, -400])
+@pytest.mark.parametrize("fee_per_mwh", [0, 4])
+def test_the_exact_solver_equals_a_programme_over_every_level(mean_price, fee_per_mwh):
+    for seed in range(8):
+        books = random_books(seed, mean_price, holds=seed % 2)
+        solution = solve_intrinsic(books, BATTERY, fee_per_mwh=fee_per_mwh)
+        assert solution.gain == pytest.approx(best_gain_over_every_level(books, fee_per_mwh), abs=0.001), seed
+        assert not solution.limit_hit
+
+
+@pytest.mark.parametrize("mean_price", [80, -60])
+@pytest.mark.parametrize("limits", [{"day": 0.8}, {"week": 1.3}, {"day": 1, "week": 1.6, "year": 1.5}])
+def test_under_cycle_limits_the_exact_solver_equals_the_milp_and_no_solver_exceeds_them(mean_price, limits):
+    battery = BATTERY.model_copy(update={f"max_cycles_per_{period}": most for period, most in limits.items()})
+    books = random_books(1, mean_price, count=14, holds=False)
+    books[0] = Book(books[0].bids, books[0].asks, start_minutes=17 * 60)
+    exact, milp, grid = (solve_intrinsic(books, battery, Intrinsic(solver=name)) for name in ("exact", "milp", "grid"))
+    assert not exact.limit_hit and not milp.limit_hit
+    assert exact.gain == pytest.approx(milp.gain, abs=0.001)
+    assert exact.gain < solve_intrinsic(books, BATTERY).gain - 1
+    for solution in (exact, milp, grid):
+        cycles = -np.minimum(solution.positions_mw, 0) / 0.9 / 6
+        assert max(cycles[:7].sum(), cycles[7:].sum()) <= limits.get("day", np.inf) + 1e-9
+        assert cycles.sum() <= min(limits.get("week", np.inf), limits.get("year", np.inf)) + 1e-9
+
+
+def test_a_milp_with_a_gap_ends_within_it():
+    books = random_books(0, 80, holds=False)
+    solution, best = (
+        solve_intrinsic(books, BATTERY, Intrinsic(solver="milp", gap=0.05)),
+        best_gain_over_every_level(books, 0),
+    )
+    assert best / 1.05 <= solution.gain <= best + 0.001
+    assert not solution.limit_hit
+
+
+def test_a_milp_that_runs_out_of_time_is_counted_and_still_repairs():
+    solution = solve_intrinsic(random_books(1, -60, count=96), BATTERY, Intrinsic(solver="milp", time_limit="1ms"))
+    assert solution.limit_hit
+    assert solution.deliverable
+
+
+def test_an_interrupt_ends_a_milp_and_the_next_one_runs(monkeypatch):
+    start_solve, started = highspy.Highs.startSolve, []
+
+    def start_and_interrupt(highs):
+        started.append(highs)
+        start_solve(highs)
+        threading.Timer(0.05, _thread.interrupt_main).start()
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(highspy.Highs, "startSolve", start_and_interrupt)
+        solve_intrinsic(random_books(1, -60, count=96), BATTERY, Intrinsic(solver="milp", time_limit="30s"))
+    assert started[0].getModelStatus().name == "kInterrupt"
+    books = [Book(asks=[(10, 1)]), Book(bids=[(50, 0.8)])]
+    assert solve_intrinsic(books, BATTERY, Intrinsic(solver="milp")).gain == pytest.approx(30)
