@@ -7,14 +7,14 @@ from agents.rolling_intrinsic import RollingIntrinsic
 from agents.solvers.frozen import Book, solve_intrinsic
 from agents.solvers.settings import Intrinsic
 from agents.views import Fill, Order, Plan, Product
-
-BUILT_IN: dict[str, type[Agent]] = {"rolling_intrinsic": RollingIntrinsic}
+from exchange.times import Duration
 
 __all__ = [
     "Agent",
     "Battery",
     "Book",
     "Desk",
+    "Duration",
     "Fill",
     "Intrinsic",
     "Order",

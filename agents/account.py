@@ -34,6 +34,7 @@ class Account:
         self.holdings = Holdings(timetable)
         self.cash_tick_lot_steps = 0
         """Trading cash as a whole number, so that reconciling it needs no tolerance."""
+        self.traded_lot_steps = 0
         self.open_products: Integers = np.zeros(0, np.int64)
         self.open_orders: dict[int, Order] = {}
         self.largest_mw: dict[int, float] = {}
@@ -104,6 +105,7 @@ class Account:
             self.holdings.add(order.product.index, bought_lots)
             steps = order.product.minutes // self.timetable.step_minutes
             self.cash_tick_lot_steps -= bought_lots * report.traded_price_ticks * steps
+            self.traded_lot_steps += report.traded_lots * steps
             quantity_mw = self.market.megawatts(report.traded_lots)
             order.filled_mw = round(order.filled_mw + quantity_mw, 9)
             fill = Fill(order, to_datetime(report.time_us), self.market.price(report.traded_price_ticks), quantity_mw)

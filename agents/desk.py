@@ -40,6 +40,14 @@ class Desk(MarketView):
         """Orders that are on their way or resting, oldest first."""
         return list(self._account.open_orders.values())
 
+    @property
+    def profit(self) -> float:
+        """What the agent's trades so far earn if all are delivered: their cash, less fees and the wear they add."""
+        account, timetable = self._account, self._account.timetable
+        added_lots = int(np.abs(account.holdings.net_lots).sum() - np.abs(timetable.opening_lots).sum())
+        costs = account.traded_lot_steps * self.fee_per_mwh + added_lots * self.battery.degradation_per_mwh
+        return round((account.cash_tick_lot_steps * self.market.tick - costs) * timetable.grid_mwh_per_lot, 9)
+
     def position(self, product: Product) -> float:
         """The MW bought less those sold in this product. Opening positions are not counted."""
         return self.market.megawatts(int(self._account.holdings.product_lots[index_of(product)]))

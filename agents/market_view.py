@@ -66,7 +66,9 @@ class MarketView:
         """The product's last trades, oldest first, from among the market's last 16,384."""
         trades, market = self._account.view.recent_trades(index_of(product), count), self.market
         rows = trades[["time_us", "price_ticks", "lots"]].tolist()
-        return [Trade(to_datetime(time_us), market.price(ticks), market.megawatts(lots)) for time_us, ticks, lots in rows]
+        return [
+            Trade(to_datetime(time_us), market.price(ticks), market.megawatts(lots)) for time_us, ticks, lots in rows
+        ]
 
     def signal(self, name: str, product: Product | None = None) -> float | None:
         """The value in the agent's `signals` file that was last published by now, or None if there is none yet."""

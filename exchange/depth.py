@@ -43,7 +43,9 @@ def read_all_levels(
     for index in range(len(books.queues)):
         if books.queues[index].count > 0:
             lots = tick_lots = 0
-            for level in range(read_levels(books.orders, books.queues, index, now_us, NOBODY, False, scratch[:most_levels])):
+            for level in range(
+                read_levels(books.orders, books.queues, index, now_us, NOBODY, False, scratch[:most_levels])
+            ):
                 if lots >= most_lots:
                     break
                 row = rows[count]

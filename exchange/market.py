@@ -92,7 +92,7 @@ class Market(Settings):
         return round(lots * self.lot_mw, _DECIMALS)
 
     def prices(self, ticks: NDArray[Any]) -> NDArray[np.float64]:
-        return np.round(ticks * self.tick, _DECIMALS)
+        return np.asarray(np.round(ticks * self.tick, _DECIMALS))
 
     def quantities_mw(self, lots: NDArray[Any]) -> NDArray[np.float64]:
-        return np.round(lots * self.lot_mw, _DECIMALS)
+        return np.asarray(np.round(lots * self.lot_mw, _DECIMALS))

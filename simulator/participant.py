@@ -95,7 +95,9 @@ def _read_opening_positions(path: Path, products: Products, opening: OpeningPosi
     for row in _read_periods(path, products, ("position_mw", "price"), are_optional=False):
         line, edges_us = int(row["line"]), (row["delivery_start"], row["delivery_end"])
         if lines.setdefault(edges_us, line) != line:
-            raise InputError(f"the period from {format_time(int(edges_us[0]))} is on line {lines[edges_us]} too", path, line)
+            raise InputError(
+                f"the period from {format_time(int(edges_us[0]))} is on line {lines[edges_us]} too", path, line
+            )
         if _is_outside(row, products):
             left_out["opening positions outside the delivery days"] += 1
             continue
@@ -105,7 +107,9 @@ def _read_opening_positions(path: Path, products: Products, opening: OpeningPosi
             raise InputError(cause, path, line)
         lots = round(row["position_mw"] / lot_mw, 6)
         if lots % 1 or abs(lots) >= 2**31:
-            raise InputError(f"position_mw {row['position_mw']:g} is not a whole number of lots of {lot_mw:g}", path, line)
+            raise InputError(
+                f"position_mw {row['position_mw']:g} is not a whole number of lots of {lot_mw:g}", path, line
+            )
         steps = slice(max(int(first), 0), int(end))
         opening.lots[steps] += int(lots)
         opening.cash[steps] -= row["position_mw"] * row["price"] * minutes / 60

@@ -30,7 +30,9 @@ def open_data(source: Source, progress: Progress | None = None) -> Iterator[Tape
                 assert data.synthetic is not None
                 tape: Tape = SyntheticTape(data.synthetic, market)
             else:
-                tape = stack.enter_context(open_tape(data.orders, market, reading_progress(progress), columns=data.columns))
+                tape = stack.enter_context(
+                    open_tape(data.orders, market, reading_progress(progress), columns=data.columns)
+                )
         except InputError as error:
             if data.orders is None or not (data.orders.exists() or error.line):
                 raise source.mistake(("data", "orders" if data.orders else "synthetic"), str(error)) from None
@@ -43,7 +45,9 @@ def reading_progress(progress: Progress | None) -> Callable[[int, int], None] | 
 
 
 def _delivery_days(tape: Tape, source: Source) -> tuple[date, date]:
-    first, last = (local_day(us, source.market.zone) for us in (tape.info.first_delivery_us, tape.info.last_delivery_us))
+    first, last = (
+        local_day(us, source.market.zone) for us in (tape.info.first_delivery_us, tape.info.last_delivery_us)
+    )
     for key, day in (("from", source.delivery.first), ("to", source.delivery.last)):
         if day is not None and not first <= day <= last:
             raise source.mistake(("delivery", key), f"{day} is not in the data, which delivers {first} to {last}")

@@ -19,7 +19,9 @@ class ReconciliationError(RuntimeError):
 def reconcile(name: str, account: Account, trades: Records, bought_lots: Integers, settlement: Settlement) -> None:
     timetable, holdings, battery = account.timetable, account.holdings, account.timetable.battery
     products, mwh_per_lot = trades["product"], timetable.grid_mwh_per_lot
-    amounts = zip(bought_lots.tolist(), trades["price_ticks"].tolist(), timetable.step_count[products].tolist(), strict=True)
+    amounts = zip(
+        bought_lots.tolist(), trades["price_ticks"].tolist(), timetable.step_count[products].tolist(), strict=True
+    )
     recorded_cash = -sum(lots * ticks * steps for lots, ticks, steps in amounts)
     settled_cash = math.fsum(settlement.trading_cash)
     cash_scale = 1 + float(np.abs(settlement.trading_cash).sum())
@@ -28,7 +30,9 @@ def reconcile(name: str, account: Account, trades: Records, bought_lots: Integer
     levels_mwh, flows_mw = settlement.levels_mwh, settlement.flows_lots * account.market.lot_mw
     checks = {
         "orders": not account.awaited and all(order.status == "sent" for order in account.open_orders.values()),
-        "positions": np.array_equal(np.bincount(products, bought_lots, len(holdings.product_lots)), holdings.product_lots),
+        "positions": np.array_equal(
+            np.bincount(products, bought_lots, len(holdings.product_lots)), holdings.product_lots
+        ),
         "net positions": np.array_equal(timetable.opening_lots + settlement.intraday_lots, holdings.net_lots),
         "cash": recorded_cash == account.cash_tick_lot_steps,
         "settled cash": abs(recorded_cash * account.market.tick * mwh_per_lot - settled_cash) < 1e-9 * cash_scale,

@@ -51,7 +51,7 @@ def settle(participant: Participant, exchange: Exchange, trades: Records, bought
     steps = timetable.first_step[trades["product"]][rows] + np.arange(len(rows)) - (np.cumsum(widths) - widths)[rows]
     lots, prices = bought_lots[rows], market.prices(trades["price_ticks"])[rows]
     intraday_lots = np.bincount(steps, lots, count).astype(np.int64)
-    traded_mwh = np.bincount(steps, np.abs(lots), count) * mwh_per_lot
+    traded_mwh = np.bincount(steps, np.abs(lots), count).astype(float) * mwh_per_lot
     net_lots = opening.lots + intraday_lots
     flows_lots, levels_mwh, _ = timetable.deliver(0, net_lots, timetable.battery.initial_mwh, timetable.allowances_mwh)
     imbalance_lots = net_lots - flows_lots
@@ -71,7 +71,7 @@ def settle(participant: Participant, exchange: Exchange, trades: Records, bought
         levels_mwh=levels_mwh,
         last_prices=last_prices,
         traded_mwh=traded_mwh,
-        trading_cash=np.bincount(steps, -lots * prices, count) * mwh_per_lot,
+        trading_cash=np.bincount(steps, -lots * prices, count).astype(float) * mwh_per_lot,
         opening_cash=opening.cash,
         fees=traded_mwh * participant.fee_per_mwh,
         degradation_cost=np.abs(flows_lots) * mwh_per_lot * timetable.battery.degradation_per_mwh,

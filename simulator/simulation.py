@@ -13,7 +13,6 @@ from exchange.errors import InputError
 from exchange.settings import suggestion
 from exchange.times import HOUR_US, NEVER, duration_us, format_time, parse_time, to_datetime
 from replay_data.output_folder import output_folder
-from replay_data.tape import Tape
 from simulator.engine.loop import Loop
 from simulator.engine.seat import Seat
 from simulator.log import log
@@ -30,17 +29,17 @@ from simulator.settlement import own_trades, settle
 class Simulation:
     """Advance to a time, look and act through an agent's desk, and go on. `finish` gives the result.
 
-    `tape` stands in for the scenario's data. Close a simulation that you do not finish, or use it in a `with` block.
+    Close a simulation that you do not finish, or use it in a `with` block.
     """
 
-    def __init__(self, scenario: Scenario, *, tape: Tape | None = None, progress: Progress | None = None) -> None:
+    def __init__(self, scenario: Scenario, *, progress: Progress | None = None) -> None:
         self._scenario, self._progress, self._began = scenario, progress, time.perf_counter()
         self._result: Result | None = None
         self._steered: dict[str, Seat] = {}
         self._seats: dict[str, tuple[Loop, Seat]] = {}
         self._is_closed = False
         with ExitStack() as resources:
-            self._tape = tape or resources.enter_context(open_data(scenario, progress))
+            self._tape = resources.enter_context(open_data(scenario, progress))
             self._opened = time.perf_counter()
             self._playback = Playback(self._tape, scenario, scenario.market.products)
             resources.callback(self._playback.close)
@@ -113,7 +112,9 @@ class Simulation:
         while playback.read_until_us < (first_opening_us := int(playback.products.table["opens_us"].min())):
             self._read()
         self._start_us = self._now_us = min(first_opening_us - 1, playback.end_us)
-        log.info("replay starts", at=format_time(self._start_us), products=len(playback.products), agents=len(self._seats))
+        log.info(
+            "replay starts", at=format_time(self._start_us), products=len(playback.products), agents=len(self._seats)
+        )
         for loop in self._loops:
             loop.start(self._start_us)
 

@@ -63,7 +63,9 @@ def printable(text: str) -> str:
     return "".join(character if character.isprintable() else repr(character)[1:-1] for character in text)
 
 
-def show_table(headings: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int = 1, wraps: bool = False) -> None:
+def show_table(
+    headings: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int = 1, wraps: bool = False
+) -> None:
     """Columns after the first `text_columns` hold numbers. Only with `wraps` does the table yield to the terminal."""
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
     for number, heading in enumerate(headings):
@@ -81,7 +83,9 @@ def show_summary(summary: Mapping[str, Any]) -> None:
     columns = dict(_RESULT_COLUMNS)
     if not any(figures["opening_profit"] or figures["opening_cash"] for figures in agents.values()):
         del columns["intraday_profit"]
-    rows = [[name, *(format(figures[key], form) for key, (_, form) in columns.items())] for name, figures in agents.items()]
+    rows = [
+        [name, *(format(figures[key], form) for key, (_, form) in columns.items())] for name, figures in agents.items()
+    ]
     show_table(["agent", *(heading for heading, _ in columns.values())], rows)
     if summary["notes"]:
         print("", *map(printable, summary["notes"]), sep="\n")
@@ -98,7 +102,10 @@ def show_description(description: Mapping[str, Any]) -> None:
     show("data", "synthetic orders" if description["synthetic"] else "orders")
     show("messages", f"{description['messages']:,} ({', '.join(counted('messages_by_action'))})")
     show("sent", f"{description['first_message']} to {description['last_message']}")
-    show("delivery", f"{description['first_delivery_day']} to {description['last_delivery_day']} ({description['timezone']})")
+    show(
+        "delivery",
+        f"{description['first_delivery_day']} to {description['last_delivery_day']} ({description['timezone']})",
+    )
     show("products", f"{', '.join(map(str, description['product_minutes']))} minutes")
     show("left out", *counted("left_out") or ["nothing"])
     show("adjusted", *counted("adjusted"))

@@ -9,7 +9,8 @@ Data = Annotated[
     str, typer.Argument(metavar="DATA", help="A file, folder or glob of order files, a tape store, or a scenario.")
 ]
 Assignments = Annotated[
-    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a scenario key, as in fees.trading_per_mwh=1.")
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Change a scenario key, as in fees.trading_per_mwh=1."),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document, and nothing else.")]
 ResultFolder = Annotated[Path | None, typer.Option("--out", metavar="DIR", help="Write the results here.")]

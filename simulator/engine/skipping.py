@@ -36,7 +36,9 @@ def skip_idle_wakes(seat: Seat, exchange: Exchange, before_us: int) -> None:
         return
     busy_until_us = max(seat.busy_until_us, now_us)
     delays_us = feed_us, seat.solve.median_us
-    clock = np.array([(seat.due_us, busy_until_us, seat.interval_us, seat.origin_us, *delays_us, seat.number, 0)], CLOCK)
+    clock = np.array(
+        [(seat.due_us, busy_until_us, seat.interval_us, seat.origin_us, *delays_us, seat.number, 0)], CLOCK
+    )
     assert isinstance(seat.agent, RollingIntrinsic)
     planner = account.planner_for(seat.agent)
     wake_us: int | None = UNFINISHED

@@ -26,7 +26,9 @@ _LEVEL_COLUMNS = ("time_us", "queue", "level", "ticks", "lots", "lots_before", "
 def open_history(source: Source, progress: Progress | None = None) -> Iterator["History"]:
     with open_data(source, progress) as tape:
         is_chosen = "products" in source.market.model_fields_set
-        with closing(Playback(tape, source, source.market.products if is_chosen else tape.info.product_minutes)) as playback:
+        with closing(
+            Playback(tape, source, source.market.products if is_chosen else tape.info.product_minutes)
+        ) as playback:
             yield History(tape, playback, progress)
 
 
@@ -120,7 +122,9 @@ class History:
             # The side is that of whoever takes the volume: one sells to the bids.
             yield self._level_frame(levels, levels["queue"] % 2 != SELL, values)
 
-    def _level_frame(self, levels: dict[str, Integers], is_sell: np.ndarray, values: dict[str, np.ndarray]) -> pl.DataFrame:
+    def _level_frame(
+        self, levels: dict[str, Integers], is_sell: np.ndarray, values: dict[str, np.ndarray]
+    ) -> pl.DataFrame:
         delivery = delivery_columns(self.products, levels["queue"] // 2)
         frame = pl.DataFrame({"time": times(levels["time_us"]), **delivery, "side": sides(is_sell), **values})
         return frame.sort("time", "delivery_start", "minutes", "side", maintain_order=True)
@@ -158,7 +162,8 @@ class History:
         sums |= {f"{name}_cash": (price * quantity_mw * within).sum() for name, within in windows.items()}
         sums["trades"] = pl.len().cast(pl.Int64)
         parts = [
-            frame.group_by(keys).agg(low=price.min(), high=price.max(), last=price.last(), **sums) for frame in self.trades()
+            frame.group_by(keys).agg(low=price.min(), high=price.max(), last=price.last(), **sums)
+            for frame in self.trades()
         ]
         totals = pl.concat(parts).group_by(keys).agg(pl.min("low"), pl.max("high"), pl.last("last"), pl.sum(*sums))
         everything = pl.DataFrame(delivery_columns(self.products, np.arange(len(self.products))))

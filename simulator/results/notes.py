@@ -17,7 +17,10 @@ def data_notes(info: TapeInfo) -> Iterator[str]:
     for counts, what in ((info.left_out, "left out"), (info.adjusted, "adjusted")):
         if counts:
             yield f"Rows of the data {what}: {_counted(counts)}."
-    for names, what in ((info.missing_days, "Days missing from the data"), (info.skipped_files, "Files with no orders")):
+    for names, what in (
+        (info.missing_days, "Days missing from the data"),
+        (info.skipped_files, "Files with no orders"),
+    ):
         if names:
             more = f" and {len(names) - _MOST_NAMED:,} more" if len(names) > _MOST_NAMED else ""
             yield f"{what}: {', '.join(names[:_MOST_NAMED])}{more}."
@@ -32,13 +35,13 @@ def agent_notes(participant: Participant, figures: Mapping[str, Any], first_reje
     if figures["orders_rejected"]:
         yield f"orders rejected: {figures['orders_rejected']:,}. The first was {first_rejection}."
     if figures["solves_unproved"]:
-        yield f"solves that reached their limit on work or time, and used the best plan found: {figures['solves_unproved']:,}."
+        yield f"solves cut short by their work or time limit, with the best plan found: {figures['solves_unproved']:,}."
     if isinstance(entry.agent, Intrinsic) and entry.agent.solver == "exact" and len(timetable.products.lengths) > 1:
         yield "across product lengths its plans are at least the best of any one length, but are not proved optimal."
     if figures["final_mwh"] < timetable.final_mwh - 1e-6:
         yield f"it ends at {figures['final_mwh']:,.3f} MWh, short of its final_soc."
     if figures["initial_mwh"] - figures["final_mwh"] > 1e-6:
-        yield f"its profit includes using {figures['initial_mwh'] - figures['final_mwh']:,.3f} MWh that it started with."
+        yield f"its profit includes {figures['initial_mwh'] - figures['final_mwh']:,.3f} MWh that it started with."
     if participant.left_out:
         yield f"rows left out: {_counted(participant.left_out)}."
 

@@ -90,7 +90,9 @@ def agent_summary(seat: Seat, settlement: Settlement, without_trading: Settlemen
     timetable, battery = seat.account.timetable, seat.account.timetable.battery
     mwh_per_lot, statuses = timetable.grid_mwh_per_lot, Counter(each.status for each in seat.gateway.tickets.values())
     profit, opening_profit = math.fsum(settlement.profit), math.fsum(without_trading.profit)
-    charged_mwh, discharged_mwh = (math.fsum(np.maximum(sign * settlement.flows_lots, 0)) * mwh_per_lot for sign in (1, -1))
+    charged_mwh, discharged_mwh = (
+        math.fsum(np.maximum(sign * settlement.flows_lots, 0)) * mwh_per_lot for sign in (1, -1)
+    )
     money = "trading_cash", "opening_cash", "fees", "degradation_cost", "imbalance_cost"
     figures = {
         "profit": profit,

@@ -10,7 +10,8 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from agents import BUILT_IN, Agent
+from agents import Agent
+from agents.built_in import BUILT_IN
 from exchange.settings import suggestion
 from simulator.errors import AgentError
 
@@ -36,7 +37,9 @@ def find_type(name: str, folder: Path) -> type[Agent]:
             raise ValueError(f"there is no agent type {name!r} (your own is named as file.py:Class); {hint}")
         name = installed[name]
     source, _, class_name = (part.strip() for part in name.rpartition(":"))
-    module = _run_file(folder / Path(source).expanduser()) if source.lower().endswith(".py") else _import(source, folder)
+    module = (
+        _run_file(folder / Path(source).expanduser()) if source.lower().endswith(".py") else _import(source, folder)
+    )
     found = getattr(module, class_name, None)
     if found is None:
         choices = [key for key, value in vars(module).items() if _is_agent(value) and value is not Agent]

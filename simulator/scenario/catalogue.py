@@ -8,7 +8,8 @@ from typing import Any
 from pydantic.json_schema import GenerateJsonSchema, models_json_schema
 from pydantic_core import to_jsonable_python
 
-from agents import BUILT_IN, Agent
+from agents import Agent
+from agents.built_in import BUILT_IN
 from exchange.errors import InputError
 from exchange.settings import Settings
 from simulator.errors import AgentError
@@ -63,7 +64,10 @@ def scenario_schema() -> dict[str, Any]:
     definitions["BatteryOverride"] = {key: value for key, value in definitions["Battery"].items() if key != "required"}
     overrides = {"battery": {"$ref": "#/$defs/BatteryOverride"}, "latency": {"$ref": "#/$defs/Latency"}}
     own_type = {"anyOf": [{"enum": [*types, *installed_types()]}, {"type": "string", "pattern": ":"}]}
-    entry = {"properties": definitions.pop("Agent")["properties"] | overrides | {"type": own_type}, "required": ["type"]}
+    entry = {
+        "properties": definitions.pop("Agent")["properties"] | overrides | {"type": own_type},
+        "required": ["type"],
+    }
     entry["allOf"] = []
     for name, agent_type in types.items():
         definitions[agent_type.__name__]["properties"] |= overrides | {"type": {"const": name}}

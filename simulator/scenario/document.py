@@ -144,7 +144,9 @@ class _Reader:
     def _value(self, node: Node, keys: Keys, depth: int) -> Any:
         self._count += 1
         if depth > MOST_DEPTH or self._count > MOST_VALUES:
-            raise self._refuse(node, f"with its aliases expanded it is over {MOST_DEPTH} deep or {MOST_VALUES:,} values")
+            raise self._refuse(
+                node, f"with its aliases expanded it is over {MOST_DEPTH} deep or {MOST_VALUES:,} values"
+            )
         if node.tag == _TIMESTAMP_TAG:
             return node.value
         if node.tag not in _PLAIN_TAGS:

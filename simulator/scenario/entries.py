@@ -56,7 +56,7 @@ def _kind(given: Any, folder: Path) -> Agent | type[Agent]:
         raise ValueError("should name an agent, such as rolling_intrinsic or my_agent.py:MyAgent")
     if taken := set(Agent.neighbour_keys) & set(agent_type.model_fields):
         raise ValueError(f"{agent_type.__name__} cannot have a parameter named {min(taken)}: scenarios use that key")
-    return kind  # type: ignore[no-any-return]
+    return kind
 
 
 def _agent(kind: Agent | type[Agent], parameters: dict[str, Any], context: Any) -> Agent:

@@ -149,7 +149,10 @@ def source_of(data: Source | str | PathLike[str], changes: Mapping[str, Any] | N
     """From order data, or from a scenario or its file. The file's agents are not loaded, so no code of theirs runs."""
     values: dict[str, Any]
     if isinstance(data, Source):
-        values, origin = data.model_dump(by_alias=True, exclude_unset=True, include=set(Source.model_fields)), data._origin
+        values, origin = (
+            data.model_dump(by_alias=True, exclude_unset=True, include=set(Source.model_fields)),
+            data._origin,
+        )
     elif Path(data).suffix.lower() in (".yaml", ".yml"):
         values, origin = read_document(Path(data))
     else:

@@ -1,0 +1,17 @@
+"""The agents that a scenario can name without a file."""
+
+from agents import Agent, RollingIntrinsic
+from agents.naive.best_spread import BestSpread
+from agents.naive.percentile import Percentile
+from agents.naive.quoter import Quoter
+from agents.naive.schedule import Schedule
+from agents.naive.threshold import Threshold
+
+BUILT_IN: dict[str, type[Agent]] = {
+    "rolling_intrinsic": RollingIntrinsic,
+    "schedule": Schedule,
+    "threshold": Threshold,
+    "percentile": Percentile,
+    "best_spread": BestSpread,
+    "quoter": Quoter,
+}

@@ -1,0 +1,104 @@
+"""Pair purchases with later sales, widest spread first."""
+
+import math
+from collections import defaultdict
+from datetime import date, timedelta
+from typing import NamedTuple
+
+from pydantic import Field
+
+from agents import Agent, Desk, Duration, Fill, Product, Wake
+from agents.naive.taking import buy_near_best, closing_within, sell_near_best
+
+
+class Pair(NamedTuple):
+    margin: float
+    """Per MWh bought, after losses, fees and wear."""
+    buy: Product
+    sell: Product
+
+
+class BestSpread(Agent):
+    """Choose buy and sell pairs that do not overlap, best first, and trade each when its purchase is about to close."""
+
+    cycles_per_day: float = Field(default=1, gt=0, description="The most cycles, counted on the local day of the sale.")
+    min_margin: float = Field(default=0, ge=0, description="What a pair must earn per MWh bought, after all costs.")
+    lead: Duration = Field(default=timedelta(minutes=15), description="Buy a product this long before it closes.")
+    slippage: float = Field(default=2, ge=0, description="How far past the best price an order may reach.")
+    wake: Wake = Field(default=timedelta(minutes=5), description="How often it looks.")
+
+    def on_start(self, desk: Desk) -> None:
+        self.round_trip = desk.battery.charge_efficiency * desk.battery.discharge_efficiency
+        self.cycles: defaultdict[date, float] = defaultdict(float)
+        self.pair: Pair | None = None
+        self.unsold_mwh = 0.0
+
+    def on_wake(self, desk: Desk) -> None:
+        if desk.open_orders or self._sell(desk):
+            return
+        closing = closing_within(desk, self.lead)
+        pair, cycles = min(self._choose(desk) if closing else (), key=lambda choice: choice[0].buy, default=(None, 0))
+        if pair is not None and pair.buy in closing:
+            bought_mwh = self._mwh_sold_per_cycle(desk) * cycles / self.round_trip - self.unsold_mwh / self.round_trip
+            if buy_near_best(desk, pair.buy, self.slippage, _whole_lots_mw(desk, bought_mwh / pair.buy.hours)):
+                self.pair = pair
+
+    def on_fill(self, desk: Desk, fill: Fill) -> None:
+        product = fill.order.product
+        if fill.order.side == "buy":
+            self.unsold_mwh += fill.quantity_mw * product.hours * self.round_trip
+            if not desk.open_orders:
+                self._sell(desk)
+        else:
+            self.unsold_mwh -= fill.quantity_mw * product.hours
+            self.cycles[product.local_start.date()] += fill.quantity_mw * product.hours / self._mwh_sold_per_cycle(desk)
+
+    def _sell(self, desk: Desk) -> bool:
+        """Sell what was bought, in the pair's product or else the next. Returns whether any is left to sell."""
+        if self.pair is None:
+            return False
+        for product in desk.products:
+            if product >= self.pair.sell and product.minutes == self.pair.sell.minutes:
+                cycles_left = self.cycles_per_day - self.cycles[product.local_start.date()]
+                most_mwh = min(self.unsold_mwh, cycles_left * self._mwh_sold_per_cycle(desk))
+                most_mw = min(_whole_lots_mw(desk, most_mwh / product.hours), desk.room_to_sell(product))
+                if most_mw:
+                    self.pair = self.pair._replace(sell=product)
+                    sell_near_best(desk, product, self.slippage, most_mw)
+                return bool(most_mw)
+        return False
+
+    def _choose(self, desk: Desk) -> list[tuple[Pair, float]]:
+        """The pairs to trade as prices stand, each with its cycles."""
+        battery, cycles, chosen = desk.battery, self.cycles.copy(), list[tuple[Pair, float]]()
+        for pair in sorted(self._pairs(desk), reverse=True):
+            if all(pair.sell.end <= other.buy.start or other.sell.end <= pair.buy.start for other, _ in chosen):
+                sold_mwh = min(
+                    battery.charge_limit_mw * pair.buy.hours * self.round_trip,
+                    battery.discharge_limit_mw * pair.sell.hours,
+                )
+                day = pair.sell.local_start.date()
+                size = min(sold_mwh / self._mwh_sold_per_cycle(desk), 1, self.cycles_per_day - cycles[day])
+                if _whole_lots_mw(desk, size * self._mwh_sold_per_cycle(desk) / pair.sell.hours):
+                    cycles[day] += size
+                    chosen.append((pair, size))
+        return chosen
+
+    def _pairs(self, desk: Desk) -> list[Pair]:
+        cost = desk.fee_per_mwh + desk.battery.degradation_per_mwh
+        free = [product for product in desk.products if self.pair is None or product.start >= self.pair.sell.end]
+        asks = [(product, ask + cost) for product in free if (ask := desk.best_ask(product)) is not None]
+        bids = [(product, bid - cost) for product in free if (bid := desk.best_bid(product)) is not None]
+        return [
+            Pair(margin, buy, sell)
+            for buy, paid in asks
+            for sell, earned in bids
+            if (margin := earned * self.round_trip - paid) > self.min_margin and buy.end <= sell.start
+        ]
+
+    def _mwh_sold_per_cycle(self, desk: Desk) -> float:
+        return desk.battery.usable_mwh * desk.battery.discharge_efficiency
+
+
+def _whole_lots_mw(desk: Desk, quantity_mw: float) -> float:
+    return round(max(math.floor(round(quantity_mw / desk.market.lot_mw, 6)), 0) * desk.market.lot_mw, 9)
