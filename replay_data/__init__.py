@@ -1,1 +1,3 @@
 """Order files, the tape store and the synthetic market."""
+
+__all__: list[str] = []
