@@ -42,7 +42,7 @@ def replay(binaries: Path, wake: str, first_day: str, days: int) -> dict[str, fl
         simulation.run_one_day(path == files[-1])
     result = {"seconds": time.perf_counter() - started}
     if wake != "none":
-        result["profit"] = float(simulation.get_logs()["decision_record"]["real_reward"].sum())
+        result["profit"] = float(simulation.get_logs()["decision_record"]["full_reward"].sum())
     return result
 
 
