@@ -161,22 +161,31 @@ def _step_backward(envelope: Envelope, index: int, vertices: Records, low_mwh: f
     return visited
 
 
+@inline_kernel
+def is_concave(stages: Stages) -> bool:
+    concave = True
+    for stage in stages.stages:
+        concave &= stage.is_concave
+    return concave
+
+
 @kernel
 def set_envelope(horizon: Horizon, stages: Stages, relaxation: Relaxation, envelope: Envelope) -> float:
     """Tighten a current, feasible relaxation and return the bound; infinity if there is nothing to gain or no room."""
+    if is_concave(stages):
+        return np.inf
     count, counts, visited, is_tighter = len(stages.stages), envelope.point_counts, 0, False
     for index in range(count, -1, -1):
         concave = relaxation.points[index, : relaxation.point_counts[index]]
         counts[index] = 0
-        if index < count and visited < _MOST_POINTS_VISITED:
+        is_tighter |= index < count and not stages.stages[index].is_concave
+        if is_tighter and visited < _MOST_POINTS_VISITED:
             vertices = envelope.vertices[: stages.stages[index].corner_count]
             _set_vertices(horizon, stages, index, vertices)
-            is_tighter |= _end_of_payoff_run(vertices, 0) < len(vertices) - 1
-            if is_tighter:
-                low_mwh, high_mwh = concave[0].level_mwh, concave[len(concave) - 1].level_mwh
-                visited += _step_backward(envelope, index, vertices, low_mwh, high_mwh)
+            low_mwh, high_mwh = concave[0].level_mwh, concave[len(concave) - 1].level_mwh
+            visited += _step_backward(envelope, index, vertices, low_mwh, high_mwh)
         if counts[index] == 0:
             if len(concave) > envelope.points.shape[1]:
                 return np.inf
             counts[index] = _copy(concave, len(concave), envelope.points[index])
-    return float(envelope.points[0, 0].value + allowance_credit(horizon) if is_tighter else np.inf)
+    return float(envelope.points[0, 0].value + allowance_credit(horizon))

@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 
+from agents.solvers.dead_ends import DEAD_END, DEAD_END_PLACES, DeadEnds
 from agents.solvers.envelope import ENVELOPE_PLACES, SPARE_ROWS, Envelope
 from agents.solvers.exact_kernels import (
     SCREEN,
@@ -48,6 +49,11 @@ class ExactSolver:
         self._paths, self._slots = np.zeros(_MOST_PATHS, PATH), np.zeros(2 * _MOST_PATHS, np.int64)
         self._drawn_lots = np.zeros((_MOST_PATHS, problem.timetable.periods.shape[1]), np.int32)
         self._effort = np.zeros(1, EFFORT)
+        self._dead_ends = DeadEnds(
+            np.zeros(DEAD_END_PLACES, DEAD_END),
+            np.zeros((DEAD_END_PLACES, self._drawn_lots.shape[1]), np.int32),
+            np.zeros(len(problem.timetable.products), np.int64),
+        )
         self._screen = np.array([(True, _MARGIN_PER_MWH, problem.settings.work_limit)], SCREEN)
 
     def reframe(self) -> None:
@@ -74,7 +80,7 @@ class ExactSolver:
             rows("envelope", len(problem.net_lots) + 1 + SPARE_ROWS, ENVELOPE_PLACES, POINT),
             rows("vertices", 1, width, VERTEX)[0],
         )
-        self._search = Search(self._effort, self._paths, self._drawn_lots, self._slots, envelope)
+        self._search = Search(self._effort, self._paths, self._drawn_lots, self._slots, envelope, self._dead_ends)
         assumed, plan = problem.new_ladders("assumed", spare_rows=1), problem.held.copy()
         self._all = Programmes(problem.length_starts, stages, relaxation, self._search, assumed, self._screen, plan)
         self._lengths = [programme(self._all, length) for length in range(length_count)]
@@ -94,6 +100,8 @@ class ExactSolver:
             if not (books_changed and may_gain(problem.horizon, problem.seen, self._all)):
                 return Solution(None)
         self._limit_hit = False
+        # Ladders, holdings and shadow prices may all differ from those that the dead ends were proved on.
+        self._dead_ends.epochs[: len(problem.held)] += 1
         while True:
             try:
                 self._assume_seen()

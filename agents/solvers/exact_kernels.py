@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.solvers.envelope import set_envelope
+from agents.solvers.envelope import is_concave, set_envelope
 from agents.solvers.ladders import assume_seen, cover_changes, read_books
 from agents.solvers.overlaps import swap_lengths
 from agents.solvers.records import LEAST_GAIN, Horizon, Integers, Ladders, Stages
@@ -111,7 +111,7 @@ def best_above(
     If `work_left` ends below zero, the plan is only the best that was found.
     """
     effort = search.effort[0]
-    work, effort.has_envelope = effort.work_left, False
+    work, effort.has_envelope, effort.knows_dead_ends = effort.work_left, False, False
     effort.work_left = min(work, _EASY_WORK)
     found, proved = _lower_floor(horizon, stages, relaxation, search, bound, least, plan)
     if effort.work_left >= 0:
@@ -142,25 +142,48 @@ def _hold(horizon: Horizon, plan: Integers) -> None:
 
 
 @inline_kernel
+def _reaches(
+    horizon: Horizon, stages: Stages, relaxation: Relaxation, search: Search, floor: float, work: int, plan: Integers
+) -> bool:
+    """Search at the floor at once, since most likely there is no plan to find on the way down to it."""
+    effort, found = search.effort[0], False
+    effort.has_envelope, effort.knows_dead_ends = False, True
+    for allowed in (work if is_concave(stages) else min(work, _EASY_WORK), work):
+        effort.work_left = allowed
+        found = search_above(horizon, stages, relaxation, search, floor, 0, plan) > -np.inf
+        effort.work_done += allowed - effort.work_left
+        if effort.work_left >= 0 or allowed == work:
+            break
+        effort.has_envelope = set_envelope(horizon, stages, relaxation, search.envelope) < np.inf
+    return found
+
+
+@inline_kernel
+def _forget_up_to_last_stale(stages: Stages, epochs: Integers) -> bool:
+    """A raised ladder may lead out of the dead ends before it. Returns whether any stage is stale."""
+    any_stale = False
+    for index in range(len(stages.stages) - 1, -1, -1):
+        any_stale |= stages.stages[index].stale
+        epochs[stages.stages[index].offer] += any_stale
+    return any_stale
+
+
+@inline_kernel
 def _length_may_gain(horizon: Horizon, seen: Ladders, programmes: Programmes, length: int) -> bool:
     """Solve on the assumed ladders. Where a plan gains on them, take back what was assumed and solve again."""
     stages, relaxation = _programme(programmes, length)
     plan, search = programmes.plan, programmes.search
+    if not _forget_up_to_last_stale(stages, search.dead_ends.epochs):
+        return False
     for _ in range(_MOST_RETRIES):
-        mark_stale(horizon, programmes.stages)
-        any_stale = False
-        for stage in stages.stages:
-            any_stale |= stage.stale
-        if not any_stale:
-            return False
         bound = relax(horizon, programmes.assumed, stages, relaxation)
         if np.isnan(bound):
             return True
         _hold(horizon, plan)
-        search.effort[0].work_left = programmes.screen[0].work_limit
         least = value_of(horizon, stages, plan) + LEAST_GAIN
-        found = best_above(horizon, stages, relaxation, search, bound, least, plan)
-        if search.effort[0].work_left < 0 or not found:
+        if bound < least:
+            return False
+        if not _reaches(horizon, stages, relaxation, search, least, programmes.screen[0].work_limit, plan):
             return bool(search.effort[0].work_left < 0)
         was_assumed = False
         for stage in stages.stages:
@@ -170,6 +193,7 @@ def _length_may_gain(horizon: Horizon, seen: Ladders, programmes: Programmes, le
                 was_assumed |= assume_seen(horizon, seen, programmes.assumed, row, row + 1)
         if not was_assumed:
             return True
+        mark_stale(horizon, programmes.stages)
     return True
 
 
@@ -178,6 +202,7 @@ def may_gain(horizon: Horizon, seen: Ladders, programmes: Programmes) -> bool:
     """After the ladders changed: False proves that no trade in one length gains, nor a swap between lengths."""
     screen, length_count = programmes.screen[0], len(programmes.length_starts) - 1
     if not screen.undecided and cover_changes(horizon, seen, programmes.assumed, screen.margin_per_mwh):
+        mark_stale(horizon, programmes.stages)
         for length in range(length_count):
             screen.undecided = screen.undecided or _length_may_gain(horizon, seen, programmes, length)
     if not screen.undecided and length_count > 1:

@@ -78,6 +78,7 @@ STAGE = np.dtype(
         ("highest", "i8"),
         ("corner_count", "i8"),
         ("within_power", "?"),
+        ("is_concave", "?"),  # its payoff against its change of level
         ("stale", "?"),
     ],
     align=True,

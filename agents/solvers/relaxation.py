@@ -58,15 +58,17 @@ def set_hull(horizon: Horizon, stages: Stages, index: int, hull: Records) -> int
     stage = stages.stages[index]
     offer = horizon.offers[stage.offer]
     price_per_lot = shadow_price(horizon, offer.first_step)
-    count = 0
+    count, stage.is_concave = 0, True
     for corner in stages.corners[index, : stage.corner_count]:
         move_mwh, drawn_lots = move_of(horizon, stages, offer, corner.position)
         payoff = corner.payoff - price_per_lot * drawn_lots
         while count >= 2:
             before, last = hull[count - 2], hull[count - 1]
             last_rise = (last.payoff - before.payoff) * (move_mwh - before.move_mwh)
-            if last_rise > (payoff - before.payoff) * (last.move_mwh - before.move_mwh):
+            chord_rise = (payoff - before.payoff) * (last.move_mwh - before.move_mwh)
+            if last_rise > chord_rise:
                 break
+            stage.is_concave &= last_rise > chord_rise - 1e-9
             count -= 1
         hull[count].move_mwh, hull[count].payoff, hull[count].position = move_mwh, payoff, corner.position
         count += 1

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from agents.solvers.dead_ends import HASH_FACTOR, DeadEnds, most_value, remember
 from agents.solvers.delivery import level_change
 from agents.solvers.envelope import Envelope, position_on, value_on
 from agents.solvers.records import TOLERANCE_MWH, Horizon, Integers, Stages
@@ -20,7 +21,6 @@ _STEEP = 1e12
 """The value lost per MWh outside the feasible levels. It keeps the bound concave, so a walk finds its way back."""
 _KEYS_PER_MWH = 1e9
 _MOST_BEAM_REACH = 12
-_HASH_FACTOR = 0x2545F4914F6CDD1D
 
 PATH = np.dtype(
     [
@@ -31,6 +31,7 @@ PATH = np.dtype(
         ("parent", "i4"),
         ("position", "i4"),
         ("segment", "i4"),  # where the level lies in the next stage's value function
+        ("followed_at", "i4"),  # the offer whose positions were tried from here, or -1
     ],
     align=True,
 )
@@ -44,6 +45,7 @@ EFFORT = np.dtype(
         ("first", "i8"),
         ("count", "i8"),
         ("has_envelope", "?"),
+        ("knows_dead_ends", "?"),
     ],
     align=True,
 )
@@ -57,6 +59,7 @@ class Search(NamedTuple):
     """Per path, its discharge within the current day, week and year."""
     slots: Integers
     envelope: Envelope
+    dead_ends: DeadEnds
 
 
 @inline_kernel
@@ -88,7 +91,7 @@ def _slot_for(search: Search, path: int) -> int:
     mixed = key
     for drawn_lots in search.drawn_lots[path]:
         mixed = mixed * 1_000_003 + drawn_lots
-    slot = ((mixed * _HASH_FACTOR) >> 32) & effort.mask
+    slot = ((mixed * HASH_FACTOR) >> 32) & effort.mask
     while search.slots[slot] >= effort.stamp + effort.first:
         other = search.slots[slot] - effort.stamp
         same = search.paths[other].key == key
@@ -212,6 +215,20 @@ def _cut(paths: Records, first: int, count: int, width: int) -> float:
     return low
 
 
+@inline_kernel
+def _is_dead_end(search: Search, offer: int, path: int, floor: float) -> bool:
+    future = most_value(search.dead_ends, offer, search.paths[path].key, search.drawn_lots[path])
+    return bool(search.paths[path].value + future <= floor + 1e-9)
+
+
+@inline_kernel
+def _remember_dead_ends(search: Search, floor: float) -> None:
+    for number in range(search.effort[0].count):
+        path = search.paths[number]
+        if path.followed_at >= 0:
+            remember(search.dead_ends, path.followed_at, path.key, search.drawn_lots[number], floor - path.value)
+
+
 @kernel
 def search_above(
     horizon: Horizon, stages: Stages, relaxation: Relaxation, search: Search, floor: float, width: int, plan: Integers
@@ -224,6 +241,7 @@ def search_above(
     effort, paths, reach = search.effort[0], search.paths, min(width // 2, _MOST_BEAM_REACH) if width else 2**40
     root = paths[0]
     root.level_mwh, root.value, root.promise, root.segment = horizon.terms[0].start_mwh, allowance_credit(horizon), 0, 0
+    root.key = 0
     for kind in range(search.drawn_lots.shape[1]):
         search.drawn_lots[0, kind] = 0
     effort.first, effort.count = 0, 1
@@ -234,14 +252,20 @@ def search_above(
         while effort.mask < min(4 * (count - first), len(search.slots) - 1):
             effort.mask = 2 * effort.mask + 1
         cut = _cut(paths, first, count, width) if 0 < width < count - first else -np.inf
-        followed = 0
+        followed, offer = 0, stages.stages[index].offer
         for parent in range(first, count):
-            if paths[parent].promise >= cut and (width == 0 or followed < 2 * width):
-                followed += 1
+            path = paths[parent]
+            path.followed_at = -1
+            if effort.knows_dead_ends and _is_dead_end(search, offer, parent, floor):
+                continue
+            if path.promise >= cut and (width == 0 or followed < 2 * width):
+                followed, path.followed_at = followed + 1, offer
                 _extend(horizon, stages, relaxation, search, index, parent, (floor, reach))
                 if effort.work_left < 0:
                     return -np.inf
         if effort.count == effort.first:
+            if effort.knows_dead_ends:
+                _remember_dead_ends(search, floor)
             return -np.inf
     best = effort.first
     for path in range(effort.first, effort.count):
