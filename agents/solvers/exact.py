@@ -10,17 +10,8 @@ import math
 import numpy as np
 
 from agents.solvers.dead_ends import DEAD_END, DEAD_END_PLACES, DeadEnds
-from agents.solvers.envelope import ENVELOPE_PLACES, SPARE_ROWS, Envelope
-from agents.solvers.exact_kernels import (
-    SCREEN,
-    Programmes,
-    best_above,
-    mark_stale,
-    may_gain,
-    programme,
-    skip_idle_wakes_exactly,
-    value_of,
-)
+from agents.solvers.envelope import ENVELOPE_PLACES, SPARE_ROWS, Envelope, set_envelope
+from agents.solvers.exact_kernels import Programmes, best_above, mark_stale, programme, value_of
 from agents.solvers.ladders import assume_seen
 from agents.solvers.lanes import LANES
 from agents.solvers.overlaps import shift_long_positions, swap_lengths
@@ -28,6 +19,7 @@ from agents.solvers.problem import NO_HARM, Problem
 from agents.solvers.records import CORNER, LEAST_GAIN, STAGE, Integers, Stages
 from agents.solvers.relaxation import POINT, VERTEX, Relaxation, relax
 from agents.solvers.repair import nearest_deliverable
+from agents.solvers.screen import SCREEN, may_gain, skip_idle_wakes_exactly
 from agents.solvers.search import EFFORT, PATH, Search
 from agents.solvers.shadow_prices import set_shadow_prices
 from agents.solvers.solver import Solution
@@ -54,7 +46,7 @@ class ExactSolver:
             np.zeros((DEAD_END_PLACES, self._drawn_lots.shape[1]), np.int32),
             np.zeros(len(problem.timetable.products), np.int64),
         )
-        self._screen = np.array([(True, _MARGIN_PER_MWH, problem.settings.work_limit)], SCREEN)
+        self._screen = np.array([(True, _MARGIN_PER_MWH, problem.settings.work_limit, 0)], SCREEN)
 
     def reframe(self) -> None:
         problem = self._problem
@@ -102,6 +94,7 @@ class ExactSolver:
         self._limit_hit = False
         # Ladders, holdings and shadow prices may all differ from those that the dead ends were proved on.
         self._dead_ends.epochs[: len(problem.held)] += 1
+        problem.horizon.offers["raised_sides"], self._screen["idle_gap"] = 0, 0
         while True:
             try:
                 self._assume_seen()
@@ -182,7 +175,7 @@ class ExactSolver:
         horizon, (stages, relaxation), effort = self._problem.horizon, self._lengths[length], self._search.effort
         self._stand(length, start)
         if len(horizon.cycle_limits):
-            set_shadow_prices(horizon, lambda: self._bound(length, all_stale=True))
+            set_shadow_prices(horizon, lambda: self._bound_at_new_prices(length))
             self._all.stages.stages["stale"] = True
         bound = self._bound(length)
         least = value_of(horizon, stages, start) + LEAST_GAIN if is_admitted else _ANY_VALUE
@@ -192,10 +185,16 @@ class ExactSolver:
         self._limit_hit |= bool(effort["work_left"][0] < 0)
         return plan if found else None
 
-    def _bound(self, length: int, all_stale: bool = False) -> float:
+    def _bound_at_new_prices(self, length: int) -> float:
         stages, relaxation = self._lengths[length]
-        if all_stale:
-            stages.stages["stale"] = True
+        stages.stages["stale"] = True
+        bound = self._bound(length)
+        if bound == -np.inf:
+            return bound
+        return min(bound, set_envelope(self._problem.horizon, stages, relaxation, self._search.envelope))
+
+    def _bound(self, length: int) -> float:
+        stages, relaxation = self._lengths[length]
         bound = relax(self._problem.horizon, self._all.assumed, stages, relaxation)
         if math.isnan(bound):
             raise _OutOfPointsError

@@ -149,6 +149,7 @@ def cover_changes(horizon: Horizon, seen: Ladders, assumed: Ladders, margin_per_
                 if not _is_covered(seen, assumed, row):
                     _cover(seen, assumed, row, margin_per_mwh * horizon.terms[0].grid_mwh_per_lot * offer.step_count)
                     offer.assumed_changed = raised = True
+                    offer.raised_sides |= 1 << (row & 1)
     return raised
 
 

@@ -52,6 +52,7 @@ OFFER = np.dtype(
         ("held_lots", "i8"),
         ("seen_changed", "?"),
         ("assumed_changed", "?"),
+        ("raised_sides", "i1"),  # a bit for each side whose assumed ladder has risen since the last proof
     ],
     align=True,
 )
@@ -77,6 +78,7 @@ STAGE = np.dtype(
         ("lowest", "i8"),
         ("highest", "i8"),
         ("corner_count", "i8"),
+        ("must_trade", "i1"),  # 1 admits only purchases, -1 only sales
         ("within_power", "?"),
         ("is_concave", "?"),  # its payoff against its change of level
         ("stale", "?"),

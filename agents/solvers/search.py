@@ -40,6 +40,7 @@ EFFORT = np.dtype(
     [
         ("work_left", "i8"),
         ("work_done", "i8"),  # by all searches so far
+        ("beam_width", "i8"),  # not an argument, since numba would compile the search anew for each constant
         ("stamp", "i8"),
         ("mask", "i8"),
         ("first", "i8"),
@@ -231,14 +232,15 @@ def _remember_dead_ends(search: Search, floor: float) -> None:
 
 @kernel
 def search_above(
-    horizon: Horizon, stages: Stages, relaxation: Relaxation, search: Search, floor: float, width: int, plan: Integers
+    horizon: Horizon, stages: Stages, relaxation: Relaxation, search: Search, floor: float, plan: Integers
 ) -> float:
     """Write the best plan worth at least `floor` into `plan`, by offer, and return its value; -inf if there is none.
 
-    Gives up when `work_left` falls below zero. With a `width`, it follows only that many paths, each to a few
+    Gives up when `work_left` falls below zero. With a `beam_width`, it follows only that many paths, each to a few
     positions around the relaxed best: quick, and no proof.
     """
-    effort, paths, reach = search.effort[0], search.paths, min(width // 2, _MOST_BEAM_REACH) if width else 2**40
+    effort, paths, width = search.effort[0], search.paths, search.effort[0].beam_width
+    reach = min(width // 2, _MOST_BEAM_REACH) if width else 2**40
     root = paths[0]
     root.level_mwh, root.value, root.promise, root.segment = horizon.terms[0].start_mwh, allowance_credit(horizon), 0, 0
     root.key = 0

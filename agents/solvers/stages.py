@@ -14,7 +14,8 @@ def set_range(horizon: Horizon, ladders: Ladders, stages: Stages, stage: Record)
     offer = horizon.offers[stage.offer]
     lowest = offer.held_lots - ladders.rungs[2 * stage.offer + BUY, ladders.last_rung[2 * stage.offer + BUY]].lots
     highest = offer.held_lots + ladders.rungs[2 * stage.offer + SELL, ladders.last_rung[2 * stage.offer + SELL]].lots
-    least, most = -(2**40), 2**40
+    least = offer.held_lots + 1 if stage.must_trade > 0 else -(2**40)
+    most = offer.held_lots - 1 if stage.must_trade < 0 else 2**40
     for step in range(offer.first_step, offer.first_step + offer.step_count):
         least = max(least, -math.floor(horizon.steps[step].discharge_lots) - stages.base_lots[step])
         most = min(most, math.floor(horizon.steps[step].charge_lots) - stages.base_lots[step])
