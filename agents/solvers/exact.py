@@ -37,6 +37,7 @@ class ExactSolver:
         self._problem = problem
         self._point_places = 256
         self._limit_hit = False
+        self._joint_work_left: int | None = None
         # Pages of zeros cost no memory until a search reaches them.
         self._paths, self._slots = np.zeros(_MOST_PATHS, PATH), np.zeros(2 * _MOST_PATHS, np.int64)
         self._drawn_lots = np.zeros((_MOST_PATHS, problem.timetable.periods.shape[1]), np.int32)
@@ -137,7 +138,7 @@ class ExactSolver:
         mark_stale(problem.horizon, self._all.stages)
 
     def _best_plan(self, fallback: Integers | None) -> Integers | None:
-        problem, lengths = self._problem, range(len(self._lengths))
+        problem, lengths, self._joint_work_left = self._problem, range(len(self._lengths)), None
         if not problem.has_several_lengths:
             return self._best_of_length(0, problem.held if fallback is None else fallback, fallback is not None)
         found = [
@@ -152,7 +153,9 @@ class ExactSolver:
         return None if best is fallback else best
 
     def _improve_jointly(self, best: Integers) -> Integers:
+        """All its searches share one work limit. Once that is spent, they are beams."""
         problem = self._problem
+        self._joint_work_left = problem.settings.work_limit
         for _ in range(_MOST_ROUNDS):
             before, plan = best, best.copy()
             if swap_lengths(problem.horizon, problem.seen, problem.length_starts, plan):
@@ -166,7 +169,7 @@ class ExactSolver:
             for length in range(len(self._lengths) if best is not before else 0):
                 better = self._best_of_length(length, best, is_admitted=True)
                 best = best if better is None else better
-            if best is before:
+            if best is before or self._joint_work_left == 0:
                 break
         return best
 
@@ -180,9 +183,13 @@ class ExactSolver:
         bound = self._bound(length)
         least = value_of(horizon, stages, start) + LEAST_GAIN if is_admitted else _ANY_VALUE
         plan = start.copy()
-        effort["work_left"] = self._problem.settings.work_limit
+        is_joint = self._joint_work_left is not None
+        effort["work_left"] = self._joint_work_left if is_joint else self._problem.settings.work_limit
         found = best_above(horizon, stages, relaxation, self._search, bound, least, plan)
-        self._limit_hit |= bool(effort["work_left"][0] < 0)
+        work_left = int(effort["work_left"][0])
+        self._limit_hit |= work_left < 0
+        if is_joint:
+            self._joint_work_left = max(work_left, 0)
         return plan if found else None
 
     def _bound_at_new_prices(self, length: int) -> float:

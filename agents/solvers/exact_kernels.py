@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from agents.solvers.envelope import set_envelope
+from agents.solvers.pasting import pasted_kernel
 from agents.solvers.records import Horizon, Integers, Ladders, Stages
 from agents.solvers.relaxation import Relaxation
 from agents.solvers.search import Search, follow, search_above
-from exchange.kernel import Records, inline_kernel, kernel
+from exchange.kernel import Records, kernel
 
 _FIRST_GAP_PER_MWH = 1.0
 _GAP_GROWTH = 3.0
@@ -64,7 +65,7 @@ def value_of(horizon: Horizon, stages: Stages, plan: Integers) -> float:
     return float(value + horizon.terms[0].final_value_per_mwh * level_mwh)
 
 
-@kernel
+@pasted_kernel
 def _lower_floor(
     horizon: Horizon, stages: Stages, relaxation: Relaxation, search: Search, bound: float, least: float, plan: Integers
 ) -> tuple[bool, float]:
@@ -81,8 +82,10 @@ def _lower_floor(
     return found, proved
 
 
-@inline_kernel
-def beam(horizon: Horizon, stages: Stages, relaxation: Relaxation, search: Search, least: float, plan: Integers) -> float:
+@pasted_kernel
+def beam(
+    horizon: Horizon, stages: Stages, relaxation: Relaxation, search: Search, least: float, plan: Integers
+) -> float:
     """Search once with the `beam_width` that the caller has set, which is all that bounds its work."""
     search.effort[0].work_left = 2**62
     value = search_above(horizon, stages, relaxation, search, least, plan)
@@ -103,6 +106,7 @@ def best_above(
     effort.work_left = min(work, EASY_WORK)
     found, proved = _lower_floor(horizon, stages, relaxation, search, bound, least, plan)
     if effort.work_left >= 0:
+        effort.work_left += max(work - EASY_WORK, 0)
         return found
     tight_bound = set_envelope(horizon, stages, relaxation, search.envelope)
     effort.has_envelope = tight_bound < np.inf

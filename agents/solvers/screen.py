@@ -10,6 +10,7 @@ from agents.solvers.envelope import is_concave, set_envelope
 from agents.solvers.exact_kernels import EASY_WORK, Programmes, beam, mark_stale, programme
 from agents.solvers.ladders import assume_seen, cover_changes, read_books
 from agents.solvers.overlaps import swap_lengths
+from agents.solvers.pasting import pasted_kernel
 from agents.solvers.records import LEAST_GAIN, Horizon, Integers, Ladders, Stages
 from agents.solvers.relaxation import Relaxation, relax
 from agents.solvers.search import follow, search_above
@@ -24,9 +25,7 @@ _WORK_PER_CALL = 5_000_000
 _BEAM_WIDTH = 4
 _SUSPICIOUS_GROWTH = 1.2
 
-SCREEN = np.dtype(
-    [("undecided", "?"), ("margin_per_mwh", "f8"), ("work_limit", "i8"), ("idle_gap", "f8")], align=True
-)
+SCREEN = np.dtype([("undecided", "?"), ("margin_per_mwh", "f8"), ("work_limit", "i8"), ("idle_gap", "f8")], align=True)
 """`undecided` holds from a new problem, or from a wake that may gain, until a full solve finds no trade.
 
 `idle_gap` is the most by which the bound has exceeded holding, since that solve, without there being a plan.
@@ -52,7 +51,7 @@ def _value_of_holding(horizon: Horizon, stages: Stages) -> float:
     return float(terms.final_value_per_mwh * level_mwh - terms.wear_per_lot * flow_lots)
 
 
-@inline_kernel
+@pasted_kernel
 def _reaches(
     horizon: Horizon, stages: Stages, relaxation: Relaxation, programmes: Programmes, floor: float, gap: float
 ) -> bool:
@@ -92,7 +91,7 @@ def _note_raised_ladders(horizon: Horizon, stages: Stages, epochs: Integers) -> 
     return last
 
 
-@inline_kernel
+@pasted_kernel
 def _gains_on_books(
     horizon: Horizon, seen: Ladders, stages: Stages, relaxation: Relaxation, programmes: Programmes
 ) -> bool:
@@ -118,7 +117,7 @@ def _gains_on_books(
     return True
 
 
-@inline_kernel
+@pasted_kernel
 def _length_may_gain(horizon: Horizon, seen: Ladders, programmes: Programmes, length: int) -> bool:
     stages, relaxation = _programme(programmes, length)
     last = _note_raised_ladders(horizon, stages, programmes.search.dead_ends.epochs)
@@ -130,8 +129,7 @@ def _length_may_gain(horizon: Horizon, seen: Ladders, programmes: Programmes, le
     return gains
 
 
-@kernel
-def may_gain(horizon: Horizon, seen: Ladders, programmes: Programmes) -> bool:
+def _may_gain(horizon: Horizon, seen: Ladders, programmes: Programmes) -> bool:
     """After the ladders changed: False proves that no trade in one length gains, nor a swap between lengths."""
     screen, length_count = programmes.screen[0], len(programmes.length_starts) - 1
     if not screen.undecided and cover_changes(horizon, seen, programmes.assumed, screen.margin_per_mwh):
@@ -141,6 +139,10 @@ def may_gain(horizon: Horizon, seen: Ladders, programmes: Programmes) -> bool:
         _hold(horizon, programmes.plan)
         screen.undecided = swap_lengths(horizon, seen, programmes.length_starts, programmes.plan)
     return bool(screen.undecided)
+
+
+may_gain = kernel(_may_gain)
+_may_gain_in_loop = pasted_kernel(_may_gain)
 
 
 @kernel
@@ -164,7 +166,7 @@ def skip_idle_wakes_exactly(
         changed = read_books(books, clock[0].agent, wake_us - clock[0].feed_us, horizon, sources, seen)
         if programmes.screen[0].undecided or horizon.terms[0].may_repair_more:
             return wake_us
-        if changed and may_gain(horizon, seen, programmes):
+        if changed and _may_gain_in_loop(horizon, seen, programmes):
             return wake_us
         finish_wake(clock[0], wake_us)
         if effort.work_done > most_work:
