@@ -5,10 +5,14 @@ import hashlib
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
+from numba.core.registry import CPUDispatcher
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Record = Any
@@ -40,8 +44,44 @@ class _Cache(FunctionCache):  # type: ignore[misc]
             super().save_overload(signature, data)
 
 
-def _compile(function: Function, **options: bool) -> Any:
-    return numba.njit(_nrt=False, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+class _FoldedLibrary(JITCodeLibrary):  # type: ignore[misc]
+    """Code that is only ever folded into a caller.
+
+    numba would optimise each callee and make machine code of it, and then do both again in every caller above it.
+    Leaving that to the outermost caller halves the time of a first run.
+    """
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+    def get_pointer_to_function(self, name: str) -> int:
+        self._ensure_finalized()
+        return 0
+
+    @property
+    def codegen(self) -> Any:
+        # There is no machine code to give a Python environment to.
+        return SimpleNamespace(set_env=lambda *_: None) if self._finalized else self._codegen
+
+
+class _FoldingCompiler(Compiler):  # type: ignore[misc]
+    def compile_extra(self, function: Callable[..., Any]) -> Any:
+        self.state.library = _FoldedLibrary(self.state.targetctx.codegen(), function.__qualname__)
+        return super().compile_extra(function)
+
+
+class _Dispatcher(CPUDispatcher):  # type: ignore[misc]
+    def get_call_template(self, arguments: Any, keywords: Any) -> Any:
+        # numba would compile a callee anew for each constant that it is given.
+        return super().get_call_template(tuple(map(numba.types.unliteral, arguments)), keywords)
+
+
+def _compile(function: Function, compiler: Any = Compiler, **options: bool) -> Any:
+    common = {"nopython": True, "_nrt": False, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    return _Dispatcher(function, targetoptions=common | options, pipeline_class=compiler)
 
 
 def kernel(function: Function) -> Function:
@@ -55,4 +95,4 @@ def kernel(function: Function) -> Function:
 
 def inline_kernel(function: Function) -> Function:
     """Compile a function that only kernels call. It is folded into them, and cached with them."""
-    return cast(Function, _compile(function, forceinline=True, no_cpython_wrapper=True))
+    return cast(Function, _compile(function, _FoldingCompiler, forceinline=True, no_cpython_wrapper=True))
