@@ -99,7 +99,7 @@ class Synthetic(Settings):
     taker_mw: Number = Field(default=4, gt=0, le=1e4, description="Mean size of a taker in an hourly product.")
     mispricing_share: Number = Field(default=0.02, ge=0, le=0.3, description="Share of orders that are mispricings.")
     mispricing_per_mwh: Number = Field(
-        default=0.8, ge=0, le=1e4, description="Mean amount by which a mispricing beats the fair price, at closure."
+        default=3, ge=0, le=1e4, description="Mean amount by which a mispricing beats the fair price, at closure."
     )
     mispricing_mw: Number = Field(
         default=15, gt=0, le=1e4, description="Mean size of a mispricing in an hourly product."
