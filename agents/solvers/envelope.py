@@ -54,7 +54,7 @@ def _copy(source: Records, count: int, target: Records) -> int:
 
 @inline_kernel
 def _pad(piece: Records, count: int, steepest: float) -> None:
-    """Continue `piece[1 : count + 1]` downhill on both sides, too steeply to rise above the value that it is part of."""
+    """Continue `piece[1 : count + 1]` downhill on both sides, too steeply to rise above the true value."""
     piece[0] = piece[1]
     piece[0].slope, piece[0].lots_per_mwh = steepest, 0.0
     piece[count].slope, piece[count].lots_per_mwh = -steepest, 0.0

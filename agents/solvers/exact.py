@@ -89,9 +89,9 @@ class ExactSolver:
     def improve(self, fallback: Integers | None, books_changed: bool) -> Solution:
         problem = self._problem
         holds = fallback is problem.held
-        if holds and not self._screen["undecided"][0]:
-            if not (books_changed and may_gain(problem.horizon, problem.seen, self._all)):
-                return Solution(None)
+        is_settled = holds and not self._screen["undecided"][0]
+        if is_settled and not (books_changed and may_gain(problem.horizon, problem.seen, self._all)):
+            return Solution(None)
         self._limit_hit = False
         # Ladders, holdings and shadow prices may all differ from those that the dead ends were proved on.
         self._dead_ends.epochs[: len(problem.held)] += 1

@@ -69,7 +69,7 @@ class FrozenBooks:
         longest_us = products.lengths[-1] * MINUTE_US
         timetable = Timetable(battery, products, end_us=products.start_us - (-end_us // longest_us) * longest_us)
         self.holdings, self._market = Holdings(timetable), market
-        rows = []
+        rows: list[tuple[int, ...]] = []
         for number, (index, book) in enumerate(zip(self._indices, books, strict=True)):
             self.holdings.add(index, _whole(book.position_mw, market.lot_mw, f"book {number}: the position"))
             for side, orders in ((BUY, book.bids), (SELL, book.asks)):

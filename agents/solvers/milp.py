@@ -77,14 +77,21 @@ class MilpSolver:
         for offer, column in zip(offers, bought, strict=True):
             programme.add(nets[offer["first_step"] : offer["first_step"] + offer["step_count"]], column, -1)
 
+        # Whole running totals let HiGHS branch on the level itself, and prove hourly books many times sooner.
         is_last = np.arange(len(steps)) == len(steps) - 1
-        levels = programme.columns(bounds["low_mwh"], bounds["high_mwh"], terms["final_value_per_mwh"] * is_last)
-        given_mwh = bounds["spill_mwh"] + terms["start_mwh"] * is_last[::-1]
-        balances = programme.rows(given_mwh, given_mwh)
-        programme.add(balances, levels, 1)
-        programme.add(balances[1:], levels[:-1], -1)
-        programme.add(balances, charged, -terms["stored_mwh_per_lot"])
-        programme.add(balances, discharged, terms["drawn_mwh_per_lot"])
+        given_mwh = terms["start_mwh"] + np.cumsum(bounds["spill_mwh"])
+        levels = programme.rows(bounds["low_mwh"] - given_mwh, bounds["high_mwh"] - given_mwh)
+        for flow, most_lots, mwh_per_lot in (
+            (charged, most_charged, terms["stored_mwh_per_lot"]),
+            (discharged, most_discharged, -terms["drawn_mwh_per_lot"]),
+        ):
+            final_gains = terms["final_value_per_mwh"] * mwh_per_lot * is_last
+            totals = programme.columns(0, np.cumsum(most_lots), final_gains, whole=True)
+            sums = programme.rows(np.zeros(len(steps)), 0)
+            programme.add(sums, totals, 1)
+            programme.add(sums[1:], totals[:-1], -1)
+            programme.add(sums, flow, -1)
+            programme.add(levels, totals, mwh_per_lot)
 
         allowances = programme.rows(-np.inf, cycle_limits["allowance_lots"])
         programme.add(allowances[periods], discharged[:, None], 1)

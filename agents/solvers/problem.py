@@ -186,7 +186,7 @@ class Problem:
         return read_books(view.books, agent, view.now_us, self.horizon, self.sources, self.seen)
 
     def depths_lots(self) -> Integers:
-        return self.seen.rungs["lots"][np.arange(len(self.sources)), self.seen.last_rung]
+        return np.asarray(self.seen.rungs["lots"][np.arange(len(self.sources)), self.seen.last_rung])
 
     def _price(self, plan: Integers) -> tuple[Floats, Integers]:
         cash, net_lots = np.empty(len(plan)), self.net_lots.copy()

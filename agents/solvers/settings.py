@@ -21,7 +21,7 @@ class Intrinsic(Settings):
     wear: Literal["traded", "delivered"] = Field(default="traded", description="What a plan charges degradation on.")
     states: Count = Field(default=11, ge=2, le=MOST_STATES, description="grid: the number of charge levels.")
     action_step_mw: Number | None = Field(default=None, gt=0, le=1e6, description="grid: trade in multiples of this.")
-    work_limit: Count = Field(default=5_000_000, ge=1, le=10**10, description="exact: positions tried in one search.")
+    work_limit: Count = Field(default=5_000_000, ge=1, le=10**10, description="exact: positions tried for one length.")
     gap: Number = Field(default=0, ge=0, le=1, description="milp: the relative gap at which a solve ends.")
     time_limit: Duration = Field(default=timedelta(seconds=10), description="milp: the longest that a solve may take.")
 

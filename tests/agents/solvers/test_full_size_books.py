@@ -26,21 +26,50 @@ def random_books(seed, mean_price, count=24, holds=True):
     return books
 
 
+def cash_by_move(book, fee_per_mwh):
+    """For each change of level that the book and the power allow."""
+    held_lots = round(10 * book.position_mw)
+    cash = {held_lots: 0.0}
+    for sign, orders in ((-1, book.bids), (1, book.asks)):
+        yields = [-sign * price - fee_per_mwh for price, size_mw in orders for _ in range(round(10 * size_mw))]
+        cash |= {held_lots + sign * lots: total / 10 for lots, total in enumerate(np.cumsum(yields), start=1)}
+    return {lots * (STORED if lots > 0 else DRAWN): total for lots, total in cash.items() if abs(lots) <= MOST_LOTS}
+
+
 def best_gain_over_every_level(books, fee_per_mwh):
     gains = np.full(FULL + 1, -np.inf)
     gains[0] = 0
     for book in books:
-        cash = {0: 0.0}
-        for sign, orders in ((-1, book.bids), (1, book.asks)):
-            yields = [-sign * price - fee_per_mwh for price, size_mw in orders for _ in range(round(10 * size_mw))]
-            cash |= {sign * lots: total / 10 for lots, total in enumerate(np.cumsum(yields), start=1)}
         padded, gains = np.pad(gains, FULL, constant_values=-np.inf), np.full(FULL + 1, -np.inf)
-        for bought_lots, total in cash.items():
-            position = round(10 * book.position_mw) + bought_lots
-            if abs(position) <= MOST_LOTS:
-                first = FULL - position * (STORED if position > 0 else DRAWN)
-                gains = np.maximum(gains, padded[first : first + FULL + 1] + total)
+        for move, cash in cash_by_move(book, fee_per_mwh).items():
+            gains = np.maximum(gains, padded[FULL - move : 2 * FULL + 1 - move] + cash)
     return gains.max()
+
+
+def gain_of_the_papers_programme(books, states):
+    """Every position is tried from every node, and values are linear between nodes."""
+    nodes, values = np.linspace(0, FULL, states), [np.zeros(states)]
+
+    def best_move(book, level, later_values):
+        moves, cash = np.array([*cash_by_move(book, 0).items()]).T
+        totals = cash + np.interp(level + moves, nodes, later_values, left=-np.inf, right=-np.inf)
+        return totals.max(), moves[totals.argmax()], cash[totals.argmax()]
+
+    for book in books[:0:-1]:
+        values.append([best_move(book, node, values[-1])[0] for node in nodes])
+    level, gain = 0, 0.0
+    for book in books:
+        _, move, cash = best_move(book, level, values.pop())
+        level, gain = level + move, gain + cash
+    return gain
+
+
+@pytest.mark.parametrize("states", [2, 11, 51, 101])
+@pytest.mark.parametrize("mean_price", [80, -60])
+def test_the_grid_solver_equals_the_papers_programme_written_plainly(states, mean_price):
+    books = random_books(states, mean_price, holds=False)
+    solution = solve_intrinsic(books, BATTERY, Intrinsic(solver="grid", states=states))
+    assert solution.gain == pytest.approx(gain_of_the_papers_programme(books, states), abs=0.001)
 
 
 @pytest.mark.parametrize("mean_price", [80, 0, -60, -400])

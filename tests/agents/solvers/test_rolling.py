@@ -93,9 +93,10 @@ def compare_with_fresh(stream, settings):
 
 @pytest.mark.parametrize("solver", ["exact", "grid"])
 @pytest.mark.parametrize("variant", VARIANTS)
-def test_a_kept_planner_trades_as_a_fresh_one_does(solver, variant):
+@pytest.mark.parametrize("seed", [1, 5])
+def test_a_kept_planner_trades_as_a_fresh_one_does(solver, variant, seed):
     mean_price, limits, objective = VARIANTS[variant]
-    stream = Stream(1, mean_price, BATTERY.model_copy(update=limits))
+    stream = Stream(seed, mean_price, BATTERY.model_copy(update=limits))
     for kept, fresh in compare_with_fresh(stream, Intrinsic(solver=solver, **objective)):
         assert kept == fresh
 
@@ -106,9 +107,19 @@ def test_a_kept_planner_trades_as_a_fresh_one_does_under_a_cycle_limit():
         assert kept == fresh
 
 
-def test_on_several_lengths_a_kept_planner_trades_as_a_fresh_one_or_waits():
-    pairs = compare_with_fresh(Stream(3, 80, BATTERY, lengths=(30, 60)), Intrinsic())
-    assert all(kept in (fresh, None) for kept, fresh in pairs)
+def test_on_several_lengths_a_kept_planner_waits_only_if_no_single_length_gains():
+    stream, trade_count = Stream(3, 80, BATTERY, lengths=(30, 60)), 0
+    kept, minutes = stream.planner(Intrinsic()), stream.products.table["minutes"][stream.open_products]
+    for time_us in range(WAKES):
+        stream.exchange.advance_to(time_us)
+        if change := stream.solve(kept):
+            assert change == stream.solve(stream.planner(Intrinsic()))
+            stream.trade(change, missed_share=0)
+            trade_count += 1
+        else:
+            for length in (30, 60):
+                assert not stream.planner(Intrinsic()).solve(stream.open_products[minutes == length], stream.exchange)
+    assert 10 < trade_count < WAKES / 2
 
 
 @pytest.mark.parametrize("solver", ["exact", "grid"])
