@@ -114,13 +114,17 @@ def print_row(name: str, *cells: Any) -> None:
 
 def compare_sizes(day_count: int) -> None:
     large = BATTERY.model_copy(update={"power_mw": 100.0, "capacity_mwh": 200.0})
-    print("\n100 MW / 200 MWh over 10 MW / 10 MWh, total time")
+    print("\nTime for 100 MW / 200 MWh over time for 10 MW / 10 MWh")
+    print_row("solver", "of medians", "of totals", "unproved")
     for name, settings in {"exact": Intrinsic(), "grid 11": GRIDS["grid 11"]}.items():
-        small_seconds, large_seconds = (
-            sum(solve(moment, settings).seconds for moment in moments(day_count, (60,), battery))
-            for battery in (BATTERY, large)
+        small_solves, large_solves = (
+            [solve(moment, settings) for moment in moments(day_count, (60,), battery)] for battery in (BATTERY, large)
         )
-        print_row(name, f"{large_seconds / small_seconds:.1f}")
+        ratios = [
+            average(each.seconds for each in large_solves) / average(each.seconds for each in small_solves)
+            for average in (median, mean)
+        ]
+        print_row(name, *(f"{ratio:.1f}" for ratio in ratios), sum(each.limit_hit for each in large_solves))
 
 
 def main() -> None:
