@@ -37,8 +37,8 @@ class Account:
         self.traded_lot_steps = 0
         self.open_products: Integers = np.zeros(0, np.int64)
         self.open_orders: dict[int, Order] = {}
-        self.largest_mw: dict[int, float] = {}
-        """Per open order, the most that it may come to, counting amendments that are unanswered."""
+        self.amended_mw: dict[int, list[float]] = {}
+        """Per open order, the quantity that each unanswered amendment asks for, oldest first; 0 if it asks for none."""
         self.order_count = 0
         self.outbox: list[Instruction] = []
         self.timers_us: list[int] = []
@@ -52,6 +52,7 @@ class Account:
         self._limits_hit_by_dropped_planners = 0
         self._missed_a_leg = False
         self._open: dict[int, Product] = {}
+        self._ever_open: dict[int, Product] = {}
         self._sorted_products: tuple[Product, ...] | None = ()
 
     def pass_gate(self, opening: list[int], closing: list[int]) -> list[tuple[Product, bool]]:
@@ -60,7 +61,7 @@ class Account:
         for index in closing:
             self.answered_us.pop(index, None)
         for index in opening:
-            self._open[index] = self._describe(index)
+            self._open[index] = self._ever_open[index] = self._describe(index)
             changes.append((self._open[index], True))
         self.open_products, self._sorted_products = np.array(sorted(self._open), np.int64), None
         return changes
@@ -73,6 +74,15 @@ class Account:
     def product(self, index: int) -> Product:
         return self._open[index]
 
+    def index_of(self, product: Product) -> int:
+        """An index from another run would name another book, or none."""
+        if not isinstance(product, Product):
+            raise TypeError(f"expected one of desk.products, not {product!r}")
+        known = self._ever_open.get(product.index)
+        if known is not product and known != product:
+            raise ValueError(f"{product} is not from this desk's products: it is of another run, or not yet open here")
+        return product.index
+
     @property
     def products(self) -> tuple[Product, ...]:
         if self._sorted_products is None:
@@ -82,8 +92,9 @@ class Account:
     def wake_at(self, time_us: int) -> None:
         heapq.heappush(self.timers_us, max(time_us, self.now_us))
 
-    def planner_for(self, settings: Intrinsic) -> Planner:
-        key = tuple(getattr(settings, name) for name in Intrinsic.model_fields)
+    def planner_for(self, settings: Intrinsic, is_adjusted: bool = False) -> Planner:
+        """Adjusted prices stay in a planner, so they are kept from the one that compiled wakes use."""
+        key = is_adjusted, *(getattr(settings, name) for name in Intrinsic.model_fields)
         if key not in self._planners:
             if len(self._planners) == _MOST_PLANNERS:
                 self._limits_hit_by_dropped_planners += self._planners.pop(next(iter(self._planners))).limits_hit
@@ -109,9 +120,12 @@ class Account:
             quantity_mw = self.market.megawatts(report.traded_lots)
             order.filled_mw = round(order.filled_mw + quantity_mw, 9)
             fill = Fill(order, to_datetime(report.time_us), self.market.price(report.traded_price_ticks), quantity_mw)
+        if report.answers_amendment:
+            del self.amended_mw[order.id][0]
         if order.is_open:
             return fill, None
-        del self.open_orders[order.id], self.largest_mw[order.id]
+        del self.open_orders[order.id]
+        self.amended_mw.pop(order.id, None)
         if order.id in self.awaited:
             self._leg_answered(order, report.time_us)
         return fill, order

@@ -2,9 +2,9 @@
 
 from datetime import timedelta
 from pathlib import Path
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal, get_args
 
-from pydantic import Field, PlainSerializer, PlainValidator
+from pydantic import Field, PlainSerializer, PlainValidator, ValidationInfo, field_validator
 
 from agents.desk import Desk
 from agents.views import Fill, Order, Product
@@ -42,6 +42,16 @@ class Agent(Settings):
     wake: Wake = Field(default="update", description="`update`, an interval such as `1min`, or `never`.")
     start_delay: Duration = Field(default=timedelta(), description="Leave each product alone this long after it opens.")
     signals: Path | None = Field(default=None, description="A table of your own numbers, for `desk.signal`.")
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _refuse_boolean_for_number(cls, value: Any, info: ValidationInfo) -> Any:
+        # pydantic would read `true` as a price of 1.
+        if isinstance(value, bool):
+            annotation = cls.model_fields[str(info.field_name)].annotation
+            if all(kind in (int, float, type(None)) for kind in get_args(annotation) or (annotation,)):
+                raise ValueError(f"should be a number, not {str(value).lower()}")
+        return value
 
     def __setattr__(self, name: str, value: Any) -> None:
         if name in type(self).model_fields:

@@ -9,7 +9,7 @@ import numpy as np
 
 from agents.battery import Battery
 from agents.headroom import headroom_lots
-from agents.market_view import MarketView, index_of
+from agents.market_view import MarketView
 from agents.protocol import Amendment, Cancellation, NewOrder
 from agents.solvers.settings import Intrinsic
 from agents.views import SIDES, Leg, Order, OrderType, Plan, Product, Side
@@ -50,7 +50,7 @@ class Desk(MarketView):
 
     def position(self, product: Product) -> float:
         """The MW bought less those sold in this product. Opening positions are not counted."""
-        return self.market.megawatts(int(self._account.holdings.product_lots[index_of(product)]))
+        return self.market.megawatts(int(self._account.holdings.product_lots[self._account.index_of(product)]))
 
     def planned_levels(self) -> dict[Product, float]:
         """The MWh in the battery at the end of each open product, if all positions are delivered."""
@@ -63,11 +63,11 @@ class Desk(MarketView):
 
     def room_to_buy(self, product: Product) -> float:
         """The most MW to buy here so that everything stays deliverable, whichever open orders fill."""
-        return self.market.megawatts(headroom_lots(self._account, index_of(product), 1))
+        return self.market.megawatts(headroom_lots(self._account, self._account.index_of(product), 1))
 
     def room_to_sell(self, product: Product) -> float:
         """The most MW to sell here so that everything stays deliverable, whichever open orders fill."""
-        return self.market.megawatts(headroom_lots(self._account, index_of(product), -1))
+        return self.market.megawatts(headroom_lots(self._account, self._account.index_of(product), -1))
 
     def buy(
         self,
@@ -97,14 +97,14 @@ class Desk(MarketView):
 
     def amend(self, order: Order, *, price: float | None = None, quantity_mw: float | None = None) -> None:
         """Change a resting order. The quantity includes what has filled. Only a cut keeps its place in the queue."""
-        if order.is_open:
+        if self._is_open(order):
             new_price, new_mw = (None if value is None else float(value) for value in (price, quantity_mw))
             self._account.outbox.append(Amendment(order.id, new_price, new_mw))
-            self._account.largest_mw[order.id] = max(self._account.largest_mw[order.id], new_mw or 0.0)
+            self._account.amended_mw.setdefault(order.id, []).append(new_mw or 0.0)
 
     def cancel(self, order: Order) -> None:
         """The order may still trade until the cancellation arrives."""
-        if order.is_open:
+        if self._is_open(order):
             self._account.outbox.append(Cancellation(order.id))
 
     def wake_at(self, when: When) -> None:
@@ -127,12 +127,12 @@ class Desk(MarketView):
         filters = self._account.filters.reshape(-1, 2)
         filters[:] = ranks if products is None else _NO_RANK
         if products is not None:
-            filters[[index_of(product) for product in products]] = ranks
+            filters[[self._account.index_of(product) for product in products]] = ranks
 
     def record(self, **values: float | str | bool | None) -> None:
         """Add a row to the agent's `recorded` table in the results, stamped with the time."""
         for name, value in values.items():
-            if name == "time" or not isinstance(value, int | float | str | np.number | np.bool_ | None):
+            if name == "time" or not isinstance(value, int | float | str | np.integer | np.floating | np.bool_ | None):
                 raise TypeError(f"cannot record {name}={value!r}: give a number or text, under any name but `time`")
         plain = {name: value.item() if isinstance(value, np.generic) else value for name, value in values.items()}
         self._account.recorded.append({"time": self._account.now_us, **plain})
@@ -154,7 +154,7 @@ class Desk(MarketView):
             bonuses_per_mwh = np.array([(adjust(each, "sell"), -adjust(each, "buy")) for each in products], float)
             if not (np.abs(bonuses_per_mwh) < 1e9).all():
                 raise ValueError("adjust should return a finite number for every product")
-        planner = account.planner_for(settings or Intrinsic())
+        planner = account.planner_for(settings or Intrinsic(), is_adjusted=adjust is not None)
         change = planner.solve(account.open_products, account.view, bonuses_per_mwh)
         if change is None:
             return Plan()
@@ -176,6 +176,12 @@ class Desk(MarketView):
         account.awaited.update(order.id for order in orders)
         return orders
 
+    def _is_open(self, order: Order) -> bool:
+        # Ids count from 1 for every agent, so another's order would name one of this agent's.
+        if order.is_open and self._account.open_orders.get(order.id) is not order:
+            raise ValueError(f"order {order.id} is not one that this desk returned")
+        return order.is_open
+
     def _leg(self, product: Product, bought_lots: int) -> Leg:
         swept = self._sweep(product, SELL if bought_lots > 0 else BUY, abs(bought_lots))
         if swept is None:
@@ -193,7 +199,7 @@ class Desk(MarketView):
         expires: When | None,
         peak_mw: float | None,
     ) -> Order:
-        account, index = self._account, index_of(product)
+        account, index = self._account, self._account.index_of(product)
         if type not in get_args(OrderType):
             raise ValueError(f"type should be one of {', '.join(get_args(OrderType))}, not {type!r}")
         if (peak_mw is not None and type != "limit") or (expires is not None and type not in _RESTING_TYPES):
@@ -201,7 +207,7 @@ class Desk(MarketView):
         expiry_us = NEVER if expires is None else self._time_us(expires)
         order = Order(account.order_count + 1, product, side, type, float(price), float(quantity_mw))
         account.order_count += 1
-        account.open_orders[order.id], account.largest_mw[order.id] = order, order.quantity_mw
+        account.open_orders[order.id] = order
         terms = type, order.price, order.quantity_mw, expiry_us, None if peak_mw is None else float(peak_mw)
         account.outbox.append(NewOrder(order.id, index, SIDES.index(side), *terms))
         return order

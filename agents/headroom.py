@@ -6,6 +6,13 @@ import numpy as np
 
 from agents.account import Account
 from agents.solvers.records import TOLERANCE_MWH
+from agents.views import Order
+
+
+def _most_lots_to_come(account: Account, order: Order) -> int:
+    """An unanswered amendment may or may not be in force. A quantity that no battery has will be refused."""
+    sizes_mw = [size_mw for size_mw in (order.quantity_mw, *account.amended_mw.get(order.id, ())) if 0 < size_mw < 1e9]
+    return math.ceil(round((max(sizes_mw, default=0) - order.filled_mw) / account.market.lot_mw, 6))
 
 
 def headroom_lots(account: Account, product: int, direction: int) -> int:
@@ -13,9 +20,9 @@ def headroom_lots(account: Account, product: int, direction: int) -> int:
     timetable, holdings = account.timetable, account.holdings
     steps, side = timetable.steps_of(product), "buy" if direction > 0 else "sell"
     pending = [
-        (order.product.index, math.ceil(round(left_mw / account.market.lot_mw, 6)))
+        (order.product.index, lots)
         for order in account.open_orders.values()
-        if order.side == side and 0 < (left_mw := account.largest_mw[order.id] - order.filled_mw) < 1e9
+        if order.side == side and (lots := _most_lots_to_come(account, order)) > 0
     ]
     covered = np.array([product, *(index for index, _ in pending), *account.open_products])
     first = int(timetable.first_step[covered].min())
@@ -27,6 +34,8 @@ def headroom_lots(account: Account, product: int, direction: int) -> int:
         net_lots[span.start - first : span.stop - first] += direction * lots
         held_lots += lots * (index == product)
     level_mwh, allowances_mwh = holdings.state_before(first)
+    if direction < 0:
+        allowances_mwh = np.maximum(allowances_mwh - timetable.drawn_by_later_positions(end - 1), 0)
     lows_mwh, highs_mwh = timetable.steps["low_mwh"][first:end].copy(), timetable.steps["high_mwh"][first:end].copy()
     later_low_mwh, later_high_mwh = timetable.levels_for_later_positions(end - 1)
     lows_mwh[-1], highs_mwh[-1] = max(lows_mwh[-1], later_low_mwh), min(highs_mwh[-1], later_high_mwh)

@@ -64,7 +64,7 @@ class MarketView:
 
     def trades(self, product: Product, count: int = 10) -> list[Trade]:
         """The product's last trades, oldest first, from among the market's last 16,384."""
-        trades, market = self._account.view.recent_trades(index_of(product), count), self.market
+        trades, market = self._account.view.recent_trades(self._account.index_of(product), count), self.market
         rows = trades[["time_us", "price_ticks", "lots"]].tolist()
         return [
             Trade(to_datetime(time_us), market.price(ticks), market.megawatts(lots)) for time_us, ticks, lots in rows
@@ -76,7 +76,7 @@ class MarketView:
         return self._account.signals.latest(name, start_us, self._account.now_us)
 
     def _levels(self, product: Product, side: int, most: int | None, all_or_none: bool = False) -> list[list[int]]:
-        account, queue = self._account, 2 * index_of(product) + side
+        account, queue = self._account, 2 * self._account.index_of(product) + side
         books, now_us = account.view.books, account.view.now_us
         most = int(books.queues["count"][queue]) if most is None else max(most, 0)
         if most > len(self._buffer):
@@ -106,9 +106,3 @@ class MarketView:
         lots = round(quantity_mw / self.market.lot_mw, 9)
         swept = self._sweep(product, side, lots)
         return None if swept is None else round(swept[0] / lots * self.market.tick, 9)
-
-
-def index_of(product: Product) -> int:
-    if not isinstance(product, Product):
-        raise TypeError(f"expected one of desk.products, not {product!r}")
-    return product.index

@@ -42,3 +42,4 @@ class Report(NamedTuple):
     quantity_mw: float
     traded_lots: int = 0
     traded_price_ticks: int = 0
+    answers_amendment: bool = False

@@ -23,6 +23,9 @@ class Signals:
         series = self._series[name]
         if delivery_start_us is None and series and None not in series:
             raise TypeError(f"the signal {name!r} has a value per delivery_start, so say for which product")
-        times_us, values = series.get(delivery_start_us) or series.get(None) or ([], [])
-        known = bisect_right(times_us, now_us)
-        return values[known - 1] if known else None
+        # The product's own row comes first, but only once it is published: that there will be one is not yet known.
+        for key in (delivery_start_us, None):
+            times_us, values = series.get(key, ((), ()))
+            if known := bisect_right(times_us, now_us):
+                return values[known - 1]
+        return None

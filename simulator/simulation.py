@@ -72,7 +72,7 @@ class Simulation:
             raise InputError(f"there is no agent {agent!r}; {suggestion(agent, self._seats)}")
         if agent not in self._steered:
             self._steered[agent] = self._seats[agent][1]
-            self._steered[agent].look()
+            self._steered[agent].look_from_outside()
         return self._steered[agent].desk
 
     def advance(self, duration: timedelta | str) -> None:
@@ -145,7 +145,7 @@ class Simulation:
             self.close()
             raise
         for seat in self._steered.values():
-            seat.look()
+            seat.look_from_outside()
 
     def _run_to_the_end(self) -> None:
         end_us = self._playback.end_us
@@ -168,7 +168,8 @@ class Simulation:
             without_trading = settle(seat.participant, loop.exchange, trades[:0], bought_lots[:0])
             figures[name] = tables.agent_summary(seat, settlement, without_trading) | {"folder": folders[name]}
             rejections = (ticket.reason for ticket in seat.gateway.tickets.values() if ticket.status == "rejected")
-            notes += [f"{name}: {note}" for note in agent_notes(seat.participant, figures[name], next(rejections, ""))]
+            own_notes = agent_notes(seat.participant, figures[name], settlement, next(rejections, ""))
+            notes += [f"{name}: {note}" for note in own_notes]
             agents[name] = AgentResult(
                 tables.fills_table(seat, trades, bought_lots),
                 tables.orders_table(seat, products),

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from pydantic import Field
 
-from agents import Agent, Desk, Duration, Fill, Product, Wake
+from agents import Agent, Desk, Duration, Fill, Order, Product, Wake
 from agents.naive.taking import buy_near_best, closing_within, sell_near_best
 
 
@@ -47,11 +47,13 @@ class BestSpread(Agent):
         product = fill.order.product
         if fill.order.side == "buy":
             self.unsold_mwh += fill.quantity_mw * product.hours * self.round_trip
-            if not desk.open_orders:
-                self._sell(desk)
         else:
             self.unsold_mwh -= fill.quantity_mw * product.hours
             self.cycles[product.local_start.date()] += fill.quantity_mw * product.hours / self._mwh_sold_per_cycle(desk)
+
+    def on_order_end(self, desk: Desk, order: Order) -> None:
+        if order.side == "buy" and order.filled_mw:
+            self._sell(desk)
 
     def _sell(self, desk: Desk) -> bool:
         """Sell what was bought, in the pair's product or else the next. Returns whether any is left to sell."""

@@ -19,7 +19,7 @@ def _minutes_of(window: str) -> set[int]:
     if match is None:
         raise ValueError(f"{window!r} is not a window of local time such as 01:00-05:00")
     start, end = (60 * int(match[group]) + int(match[group + 1]) for group in (1, 3))
-    if start == end:
+    if start in (end, end + _DAY_MINUTES):
         raise ValueError(f"{window!r} is empty; a whole day is 00:00-24:00")
     return {minute % _DAY_MINUTES for minute in range(start, end + _DAY_MINUTES * (end < start))}
 

@@ -5,7 +5,7 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
-from agents import Agent, Desk, Duration, Fill, Product
+from agents import Agent, Desk, Duration, Fill, Order, Product
 from agents.naive.taking import buy_up_to, closing_within, sell_down_to
 
 
@@ -24,14 +24,22 @@ class Threshold(Agent):
 
     def on_start(self, desk: Desk) -> None:
         desk.watch(ask_to=self.below, bid_from=self.above)
+        self.has_traded = False
 
     def on_gate(self, desk: Desk, product: Product, is_open: bool) -> None:
+        # Orders that stand in the book when its time for a product begins cause no update.
         if is_open and product.closes - self.lead > desk.now:
             desk.wake_at(product.closes - self.lead)
+        elif is_open and self.start_delay:
+            desk.wake_at("1us")
 
     def on_fill(self, desk: Desk, fill: Fill) -> None:
+        self.has_traded = True
+
+    def on_order_end(self, desk: Desk, order: Order) -> None:
         # A purchase makes room to sell, to bids that may have stood for a long time.
-        if not desk.open_orders:
+        if self.has_traded and not desk.open_orders:
+            self.has_traded = False
             self.on_wake(desk)
 
     def on_wake(self, desk: Desk) -> None:

@@ -1,10 +1,11 @@
 """What commands show. Results go to standard output, and progress to standard error."""
 
+import ctypes
 import json
 import os
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, redirect_stdout
+from contextlib import contextmanager, redirect_stdout, suppress
 from typing import Any
 
 from rich import box
@@ -50,6 +51,10 @@ def output_kept_clean(is_wanted: bool) -> Iterator[None]:
         with redirect_stdout(sys.stderr):
             yield
     finally:
+        # What is still in Python's or C's buffer would otherwise come out after the switch back.
+        sys.stdout.flush()
+        with suppress(OSError, TypeError):
+            ctypes.CDLL(None).fflush(None)
         os.dup2(kept, 1)
         os.close(kept)
 

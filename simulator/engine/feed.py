@@ -23,6 +23,8 @@ class Notice(NamedTuple):
 class Feed:
     def __init__(self, exchange: Exchange, channel: Channel) -> None:
         self.channel, self.is_delayed = channel, channel.longest_us > 0
+        # If looks drew from the stream of the notices, an update would change the view before it had arrived.
+        self._looks = channel.sibling("look")
         self.view = exchange
         if self.is_delayed:
             self.view = Exchange(exchange.products)
@@ -55,7 +57,7 @@ class Feed:
     def look(self, now_us: int) -> None:
         """Bring the view to what has arrived: every update that the agent was told of, and none still on its way."""
         if self.is_delayed:
-            self._move_to(max(now_us - self.channel.draw_us(), self._heard_us), now_us)
+            self._move_to(max(now_us - self._looks.draw_us(), self._heard_us), now_us)
 
     def catch_up(self, now_us: int) -> None:
         """Move as far as any later look would, so that an agent who seldom looks does not hoard the tape."""

@@ -15,6 +15,7 @@ from exchange.kernel import Records
 from exchange.records import MESSAGE
 from exchange.times import NEVER
 
+_MOST_LOTS = 2**31 - 1
 _RESTRICTIONS = {
     "limit": messages.NO_RESTRICTION,
     "ioc": messages.IMMEDIATE,
@@ -94,7 +95,7 @@ class Gateway:
                 raise _RefusedError("late: the tape had ended")
             ticket.price_ticks, ticket.lots = self._checked(ticket, order.price, order.quantity_mw)
             if order.peak_mw is not None:
-                ticket.peak_lots = min(self._whole_lots(order.peak_mw), ticket.lots)
+                ticket.peak_lots = min(self._whole_lots(order.peak_mw), _MOST_LOTS)
         except _RefusedError as refusal:
             ticket.reason = str(refusal)
             self._report(ticket, "rejected")
@@ -117,7 +118,7 @@ class Gateway:
             price_ticks, lots = self._checked(ticket, price, quantity_mw)
         except _RefusedError as refusal:
             ticket.reason = str(refusal)
-            self._report(ticket, "open")
+            self._report(ticket, "open", answers_amendment=True)
             return
         if lots <= ticket.filled_lots:
             self._cancel(ticket)
@@ -129,7 +130,7 @@ class Gateway:
         if is_change:
             self._submit(ticket, messages.CHANGE if keeps_place else messages.REENTER)
         if ticket.ended_us is None:
-            self._report(ticket, "open")
+            self._report(ticket, "open", answers_amendment=True)
 
     def _cancel(self, ticket: Ticket) -> None:
         self._submit(ticket, messages.CANCEL)
@@ -176,11 +177,18 @@ class Gateway:
         row = *times_us, order.order_id, order.product, ticket.price_ticks, left_lots, *kind
         self._floor.submit(np.array([row], MESSAGE), ticket.peak_lots)
 
-    def _report(self, ticket: Ticket, status: Status, traded_lots: int = 0, traded_price_ticks: int = 0) -> None:
+    def _report(
+        self,
+        ticket: Ticket,
+        status: Status,
+        traded_lots: int = 0,
+        traded_price_ticks: int = 0,
+        answers_amendment: bool = False,
+    ) -> None:
         order_id, now_us = ticket.order.order_id, self._floor.now_us
         ticket.status = status
         if status != "open":
             ticket.ended_us = now_us
             self._live[ticket.order.product].pop(order_id, None)
         terms = ticket.reason, ticket.price, ticket.quantity_mw
-        self._answer(Report(order_id, now_us, status, *terms, traded_lots, traded_price_ticks))
+        self._answer(Report(order_id, now_us, status, *terms, traded_lots, traded_price_ticks, answers_amendment))

@@ -109,7 +109,7 @@ class Loop:
         for seat, alerted in zip(self.seats, self._alerted.tolist(), strict=True):
             if alerted:
                 self._alerted[seat.number] = False
-                seat.feed.announce(self.now_us)
+                seat.announce()
         if self.exchange.state["trades_used"] > self._trades_told:
             trades = self.exchange.trades[self._trades_told :].tolist()
             self._trades_told += len(trades)

@@ -52,7 +52,8 @@ class Seat:
         books, start_delay_us = venue.exchange.books, to_microseconds(agent.start_delay)
         books.watchers[number] = start_delay_us, agent.wake == "update", False
         self.feed = Feed(venue.exchange, feed)
-        self.gates = Gates(timetable.products, start_delay_us + feed.median_us)
+        # An update that came sooner than its product's gate would wake nobody.
+        self.gates = Gates(timetable.products, start_delay_us + feed.shortest_us)
         self.gateway = Gateway(venue, number, timetable, self._answer)
         self.account = Account(
             number, timetable, participant.fee_per_mwh, self.feed.view, books.least_ranks[number], participant.signals
@@ -96,6 +97,13 @@ class Seat:
             self._call("on_wake")
             account.last_seen_us = account.view.now_us
 
+    def announce(self) -> None:
+        """A relevant update has happened just now."""
+        now_us = self._venue.now_us
+        self.feed.announce(now_us)
+        # Another agent's order can come after this one's wake at the same instant, and is news all the same.
+        self.account.last_seen_us = min(self.account.last_seen_us, now_us - 1)
+
     def pass_gate(self) -> None:
         opening, closing = self.gates.pass_next()
         if opening and not len(self.account.open_products):
@@ -104,9 +112,11 @@ class Seat:
         for change in changes if "on_gate" in self._hears else ():
             self._call("on_gate", *change)
 
-    def look(self) -> None:
+    def look_from_outside(self) -> None:
+        """Watching must not change what an agent sees, so only one that never looks for itself gets a new draw."""
         self.account.now_us = self._venue.now_us
-        self.feed.look(self.account.now_us)
+        looks_for_itself = self._hears or overrides(self.agent, "on_wake")
+        (self.feed.catch_up if looks_for_itself else self.feed.look)(self.account.now_us)
 
     def send(self, solve_us: int | None = None) -> None:
         """The agent is busy for its solve delay, and then what it has asked for leaves."""
@@ -131,7 +141,8 @@ class Seat:
             self._call("on_order_end", ended)
 
     def _call(self, method: str, *arguments: Any) -> None:
-        self.look()
+        self.account.now_us = self._venue.now_us
+        self.feed.look(self.account.now_us)
         started_ns = time.perf_counter_ns()
         try:
             getattr(self.agent, method)(self.desk, *arguments)

@@ -3,9 +3,12 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+import numpy as np
+
 from agents import Intrinsic
 from replay_data.tape import TapeInfo
 from simulator.participant import Participant
+from simulator.settlement import Settlement
 
 SYNTHETIC = "The market is synthetic: these figures follow from the generator's assumptions, and are not evidence."
 _MOST_NAMED = 5
@@ -26,7 +29,9 @@ def data_notes(info: TapeInfo) -> Iterator[str]:
             yield f"{what}: {', '.join(names[:_MOST_NAMED])}{more}."
 
 
-def agent_notes(participant: Participant, figures: Mapping[str, Any], first_rejection: str) -> Iterator[str]:
+def agent_notes(
+    participant: Participant, figures: Mapping[str, Any], settlement: Settlement, first_rejection: str
+) -> Iterator[str]:
     entry, timetable = participant.entry, participant.timetable
     if entry.latency.solve == "measured":
         yield "its solve delay is measured on this machine, so the run is not repeatable."
@@ -38,6 +43,13 @@ def agent_notes(participant: Participant, figures: Mapping[str, Any], first_reje
         yield f"solves cut short by their work or time limit, with the best plan found: {figures['solves_unproved']:,}."
     if isinstance(entry.agent, Intrinsic) and entry.agent.solver == "exact" and len(timetable.products.lengths) > 1:
         yield "across product lengths its plans are at least the best of any one length, but are not proved optimal."
+    steps, levels_mwh = timetable.steps, settlement.levels_mwh
+    breaches_mwh = np.maximum(steps["low_mwh"] - levels_mwh, levels_mwh - steps["high_mwh"])
+    if count := int((breaches_mwh > 1e-6).sum()):
+        most_mwh = breaches_mwh.max()
+        yield f"steps that end outside the levels of its limits file: {count:,}, by up to {most_mwh:,.3f} MWh."
+    if entry.battery.max_position_mw is not None and len(timetable.products.lengths) == 1:
+        yield "max_position_mw has no effect with one product length; the battery's power is the limit."
     if figures["final_mwh"] < timetable.final_mwh - 1e-6:
         yield f"it ends at {figures['final_mwh']:,.3f} MWh, short of its final_soc."
     if figures["initial_mwh"] - figures["final_mwh"] > 1e-6:

@@ -79,11 +79,23 @@ def schedule_table(seat: Seat, settlement: Settlement) -> pl.DataFrame:
 
 
 def recorded_table(seat: Seat) -> pl.DataFrame:
-    """A column that was given both text and numbers becomes text."""
     rows = seat.account.recorded
     names = dict.fromkeys(name for row in rows for name in row if name != "time")
-    columns = {name: pl.Series([row.get(name) for row in rows], strict=False) for name in names}
+    columns = {name: _recorded_column([row.get(name) for row in rows]) for name in names}
     return pl.DataFrame({"time": times([row["time"] for row in rows]), **columns})
+
+
+def _recorded_column(values: list[Any]) -> pl.Series:
+    """Of the narrowest type that holds every value. Left to itself, polars drops those that do not fit its guess."""
+    given = [value for value in values if value is not None]
+    kind: Any = str
+    if given and all(isinstance(value, bool) for value in given):
+        kind = bool
+    elif given and all(isinstance(value, int) and abs(value) < 2**63 for value in given):
+        kind = int
+    elif all(isinstance(value, float) or (isinstance(value, int) and abs(value) < 2**1023) for value in given):
+        kind = float
+    return pl.Series([None if value is None else kind(value) for value in values], dtype=kind)
 
 
 def agent_summary(seat: Seat, settlement: Settlement, without_trading: Settlement) -> dict[str, Any]:

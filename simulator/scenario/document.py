@@ -34,8 +34,11 @@ class Origin:
     def mistake(self, keys: Keys, cause: str) -> InputError:
         if keys and (self.file or keys != ("data", "orders")):
             cause = f"{'.'.join(map(str, keys))}: {cause}"
+        unwritten = [keys[:length] for length in range(len(keys) + 1) if keys[:length] not in self.lines]
         for overridden in self.overridden:
-            if keys[: len(overridden)] == overridden or (keys not in self.lines and overridden[: len(keys)] == keys):
+            # Without a file nothing is written, so only the key itself can point at a change.
+            made = any(overridden[: len(block)] == block for block in (unwritten if self.file else unwritten[-1:]))
+            if made or keys[: len(overridden)] == overridden:
                 return InputError(f"{cause} (after setting {'.'.join(map(str, overridden))})", self.file)
         known = (keys[:length] for length in range(len(keys), -1, -1) if keys[:length] in self.lines)
         return InputError(cause, self.file, self.lines.get(next(known, ())))

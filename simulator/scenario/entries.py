@@ -1,5 +1,6 @@
 """One entry under a scenario's `agents`: the agent, and the battery and latency that it ends up with."""
 
+import inspect
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -11,6 +12,7 @@ from pydantic_core import InitErrorDetails, PydanticCustomError
 
 from agents import Agent, Battery
 from exchange.settings import Settings, mistake_at
+from simulator.errors import AgentError
 from simulator.scenario.agent_types import find_type, name_of
 from simulator.scenario.latency import Latency
 
@@ -46,7 +48,14 @@ def read_entry(name: str, given: Any, battery: Battery | None, latency: Latency,
             elif blocks[key] is None:
                 raise ValueError("is missing: give the scenario a battery, or this agent its own")
     with _under(name):
-        return Entry(_agent(kind, parameters, context), blocks["battery"], blocks["latency"], overrides)
+        try:
+            agent = _agent(kind, parameters, context)
+        except ValueError:
+            raise
+        except Exception as error:
+            # pydantic reports only a validator's ValueError, and builds a class only when it is first used.
+            raise AgentError(f"agent {name!r} failed while its parameters were checked") from error
+    return Entry(agent, blocks["battery"], blocks["latency"], overrides)
 
 
 def _kind(given: Any, folder: Path) -> Agent | type[Agent]:
@@ -56,6 +65,11 @@ def _kind(given: Any, folder: Path) -> Agent | type[Agent]:
         raise ValueError("should name an agent, such as rolling_intrinsic or my_agent.py:MyAgent")
     if taken := set(Agent.neighbour_keys) & set(agent_type.model_fields):
         raise ValueError(f"{agent_type.__name__} cannot have a parameter named {min(taken)}: scenarios use that key")
+    for name in (name for name in vars(Agent) if name.startswith("on_")):
+        # Calling one of these runs none of its code, and the agent would seem to have found nothing to trade.
+        kinds = inspect.iscoroutinefunction, inspect.isgeneratorfunction, inspect.isasyncgenfunction
+        if any(is_kind(getattr(agent_type, name)) for is_kind in kinds):
+            raise ValueError(f"{agent_type.__name__}.{name} should be a plain method, with no async and no yield")
     return kind
 
 

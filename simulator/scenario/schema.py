@@ -127,7 +127,7 @@ class Scenario(Source):
 
     def changed(self, changes: Mapping[str, Any]) -> Self:
         """A copy with changes by dotted key, such as `{"latency.entry": "200ms"}`."""
-        values = self.model_dump(by_alias=True, exclude={"agents"})
+        values = self.model_dump(by_alias=True, exclude_unset=True, exclude={"agents"})
         values["agents"] = {name: {"type": entry.agent, **entry.overrides} for name, entry in self.agents.items()}
         return validated(type(self), values, self._origin, changes)
 

@@ -1,0 +1,135 @@
+"""Serving wakes in compiled code changes no result."""
+
+import itertools
+from datetime import timedelta
+from random import Random
+
+import pytest
+
+from agents import RollingIntrinsic
+from agents.desk import Desk
+from simulator import Simulation, run
+from simulator.testing import TinyTape
+from tests.simulator.markets import (
+    LOSSY,
+    PythonIntrinsic,
+    at,
+    figures,
+    outcome,
+    scenario_on,
+    spread_tape,
+    write_csv,
+)
+
+DELAYS = {"feed": "7s", "solve": "11s", "entry": "3s", "response": "5s"}
+MIXES = [dict(mix) for count in range(5) for mix in itertools.combinations(DELAYS.items(), count)]
+MIXES += [
+    {"feed": "10min", "entry": "1ms"},
+    {"solve": "3min", "feed": "2min"},
+    {"feed": "2min", "solve": "2min", "entry": "2min", "response": "2min"},
+    {"feed": "1s", "entry": {"median": "2s", "p99": "1min"}, "response": {"low": "0ms", "high": "1min"}},
+]
+
+
+def both_ways(store, parameters, **keys):
+    """Each in a run of its own, under one name, since random delays follow the name."""
+    compiled, python = (
+        run(scenario_on(store, kind(**parameters), **keys)) for kind in (RollingIntrinsic, PythonIntrinsic)
+    )
+    assert figures(python)["orders_sent"] > 10
+    return outcome(compiled), outcome(python)
+
+
+@pytest.mark.parametrize("latency", MIXES, ids=lambda mix: "+".join(mix) or "none")
+@pytest.mark.parametrize("wake", ["update", "2min"])
+@pytest.mark.parametrize("solver", ["exact", "grid"])
+def test_compiled_wakes_give_the_fills_orders_and_solves_of_python_wakes(hours, solver, wake, latency):
+    compiled, python = both_ways(
+        hours, {"solver": solver, "wake": wake}, latency=latency, delivery={"to": "2021-10-04"}
+    )
+    assert compiled == python
+
+
+@pytest.mark.parametrize("solver", ["exact", "grid"])
+@pytest.mark.parametrize(
+    ("parameters", "battery"),
+    [
+        ({"start_delay": "20min", "phi": 1}, {}),
+        ({"wear": "delivered"}, {"initial_soc": 0.5, "final_soc": 0.5}),
+        ({}, {"max_cycles_per_day": 1, "final_value_per_mwh": 60}),
+        ({"work_limit": 50}, {}),
+    ],
+)
+def test_they_agree_under_every_setting(hours, solver, parameters, battery):
+    compiled, python = both_ways(hours, parameters | {"solver": solver}, battery=LOSSY | battery, latency=DELAYS)
+    assert compiled == python
+
+
+def test_they_agree_with_an_outage_and_an_opening_position_that_it_breaks(hours, tmp_path):
+    period = "2021-10-05 18:00,2021-10-05 20:00"
+    files = {
+        "limits": write_csv(tmp_path / "limits.csv", "delivery_start,delivery_end,discharge_mw", f"{period},1"),
+        "opening_positions": write_csv(
+            tmp_path / "opening.csv", "delivery_start,delivery_end,position_mw,price", f"{period},-4,120"
+        ),
+    }
+    compiled, python = both_ways(hours, {}, battery=LOSSY | files, latency=DELAYS)
+    assert compiled == python
+
+
+@pytest.mark.parametrize("products", [[15], [15, 60]])
+def test_they_agree_on_quarter_hours(hours_and_quarters, products):
+    compiled, python = both_ways(hours_and_quarters, {"wake": "10min"}, market={"products": products}, latency=DELAYS)
+    assert compiled == python
+
+
+def crowded_tape(random):
+    """Everything happens on whole minutes around a gate closure and UTC midnight, so that events often coincide."""
+    tape = TinyTape(end=random.choice(["02:45", "06:00"]))
+    for _ in range(80):
+        placed = at("01:20") + timedelta(minutes=random.randrange(80))
+        until = random.choice([None, placed + timedelta(minutes=random.randint(1, 6))])
+        place, price = random.choice([(tape.bid, random.randint(20, 60)), (tape.ask, random.randint(40, 80))])
+        order = place(f"0{random.randint(2, 6)}:00", price, random.randint(1, 6), at=placed, until=until)
+        if random.random() < 0.2:
+            tape.cancel(order, at=placed + timedelta(minutes=random.randrange(4)))
+    return tape
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_they_agree_when_events_coincide_and_however_time_is_stepped(seed):
+    random = Random(seed)
+    parameters = {
+        "solver": random.choice(["exact", "grid"]),
+        "wake": random.choice(["update", "update", "3min"]),
+        "start_delay": "10h" if seed % 4 else "630min",
+    }
+    latency = {name: f"{random.choice([0, 0, 1, 2, 5])}min" for name in DELAYS}
+    scenario = crowded_tape(random).scenario(
+        RollingIntrinsic(**parameters), latency=latency, battery={"initial_soc": 0.5}
+    )
+    python = run(scenario.changed({"agents.agent": PythonIntrinsic(**parameters)}))
+    stepped = Simulation(scenario)
+    stepped.advance_to(at("01:15"))
+    stepped.desk("agent")
+    for _ in range(40):
+        stepped.advance(f"{random.randrange(4)}min")
+    assert figures(python)["orders_sent"] > 0
+    assert outcome(run(scenario)) == outcome(python)
+    assert outcome(stepped.finish()) == outcome(python)
+
+
+def test_most_wakes_never_reach_python(hours, monkeypatch):
+    calls, plan = [], Desk.plan
+    monkeypatch.setattr(Desk, "plan", lambda *arguments: calls.append(1) or plan(*arguments))
+    result = run(scenario_on(hours, RollingIntrinsic()))
+    assert 0 < len(calls) < figures(result)["solves"] / 2
+
+
+@pytest.mark.parametrize("solver", ["exact", "grid"])
+def test_an_adjusted_plan_asked_for_from_outside_does_not_steer_the_compiled_wakes(solver):
+    agent = RollingIntrinsic(solver=solver)
+    simulation = Simulation(spread_tape().scenario(agent))
+    simulation.advance_to(at("07:45"))
+    simulation.desk("agent").plan(agent, adjust=lambda product, side: 1000 if side == "buy" else -1000)
+    assert figures(simulation.finish())["profit"] == 5 * (80 - 20)
