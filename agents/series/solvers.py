@@ -1,0 +1,49 @@
+"""The best plan for a window."""
+
+import numpy as np
+
+from agents.series.value_function import BREAK, best_moves
+from agents.series.window import Window
+from agents.solvers.records import Floats
+from agents.solvers.settings import Intrinsic
+from exchange.errors import InputError
+
+_MOST_POINTS = 2**26
+
+
+class WindowSolver:
+    """`exact` is the dynamic programme, and HiGHS where that plan breaks a cycle limit. `milp` is always HiGHS."""
+
+    def __init__(self, settings: Intrinsic) -> None:
+        if settings.solver == "grid":
+            raise InputError("the grid solver needs order books; on prices use `solver: exact` or `milp`")
+        self._settings = settings
+        self._points = np.empty(4096, BREAK)
+        self.limits_hit = 0
+
+    def solve(self, window: Window) -> Floats:
+        """The change of level in each interval."""
+        if self._settings.solver == "exact":
+            moves_mwh = self._without_cycle_limits(window)
+            if moves_mwh is not None and window.keeps_cycle_limits(moves_mwh):
+                return moves_mwh
+        return self._on_highs(window)
+
+    def _without_cycle_limits(self, window: Window) -> Floats | None:
+        intervals, start_mwh, final_value_per_mwh, *_ = window
+        moves_mwh, ends = np.empty(len(intervals)), np.empty(len(intervals) + 1, np.int64)
+        while not best_moves(intervals, start_mwh, float(final_value_per_mwh), self._points, ends, moves_mwh):
+            if len(self._points) >= _MOST_POINTS:
+                return None
+            self._points = np.empty(4 * len(self._points), BREAK)
+        return moves_mwh
+
+    def _on_highs(self, window: Window) -> Floats:
+        # Imported here, since HiGHS takes a while to load and most runs never need it.
+        from agents.series.programme import BatteryProgramme
+
+        programme = BatteryProgramme(window)
+        programme.forbid_both_at_once()
+        optimum = programme.maximise(self._settings.gap, self._settings.time_limit.total_seconds())
+        self.limits_hit += optimum.timed_out
+        return np.zeros(len(window.intervals)) if optimum.values is None else programme.moves_mwh(optimum.values)
