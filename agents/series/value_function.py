@@ -23,7 +23,7 @@ INTERVAL = np.dtype(
 )
 
 BREAK = np.dtype([("level_mwh", "f8"), ("value", "f8"), ("slope", "f8")])
-"""The slope is that to the right. It is always a copy of some interval's cost or gain, so equal slopes compare equal."""
+"""The slope is that to the right. It is always a copy of a cost or a gain, so equal slopes compare equal."""
 
 _SAME_MWH = 1e-11
 _SAME_VALUE = 1e-9
