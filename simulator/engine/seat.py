@@ -11,7 +11,7 @@ from typing import Any, Protocol
 from agents import Desk, Intrinsic
 from agents.account import Account
 from agents.agent import overrides
-from agents.protocol import Report
+from agents.protocol import NewOrder, Report
 from agents.solvers.wakes import tick_after
 from exchange.times import NEVER, format_time, to_microseconds
 from exchange.venue import Exchange
@@ -123,8 +123,11 @@ class Seat:
         venue, outbox = self._venue, self.account.outbox
         self.busy_until_us = max(self.busy_until_us, venue.now_us)
         self.busy_until_us += self.solve.draw_us() if solve_us is None else solve_us
-        # Past the end, an agent that answers every rejection with a new order would never stop.
-        for instruction in outbox if venue.now_us <= venue.end_us else ():
+        if venue.now_us > venue.end_us:
+            # Nothing leaves now, or an agent that answers every rejection with a new order would never stop.
+            self.account.awaited -= {each.order_id for each in outbox if isinstance(each, NewOrder)}
+            outbox.clear()
+        for instruction in outbox:
             arrive = partial(self.gateway.receive, instruction, venue.now_us)
             venue.schedule(self._entry.arrival_us(self.busy_until_us), ARRIVAL, arrive)
         outbox.clear()

@@ -243,3 +243,17 @@ def test_an_agent_that_keeps_time_from_passing_is_named(monkeypatch):
     monkeypatch.setattr(loop, "MOST_EVENTS_AT_AN_INSTANT", 500)
     with pytest.raises(InputError, match="time stands still at 2021-10-04T06:00:00Z: agent 'mule'"):
         spread_tape().run({"mule": Stubborn()})
+
+
+def test_a_plan_executed_on_an_answer_after_the_tapes_end_is_not_sent():
+    class Eager(RollingIntrinsic):
+        def on_order_end(self, desk, order):
+            if not desk.open_orders:
+                desk.record(legs=len(desk.execute(desk.plan(self))))
+
+    tape = spread_tape(end="08:00:01")
+    tape.ask("15:00", 20, 1, at="08:00:00.5")
+    tape.bid("16:00", 80, 1, at="08:00:00.5")
+    result = tape.run(Eager(), latency={"response": "2s"})
+    assert recorded(result) == [(at("08:00:02"), 2)]
+    assert (figures(result)["profit"], figures(result)["orders_sent"]) == (300, 2)

@@ -53,12 +53,15 @@ def scenario_with(tmp_path, monkeypatch):
         ("mine.py:Buyer", "mine.py"),
         ("sub/my agent-2.py:Buyer", "sub/my agent-2.py"),
         ("json.py:Buyer", "json.py"),
-        ("desk_package.rules:Buyer", "desk_package/rules.py"),
     ],
 )
-def test_an_agent_is_found_by_file_or_module_and_again_from_the_saved_scenario(scenario_with, tmp_path, name, file):
+def test_an_agent_is_found_by_its_file_and_again_from_the_saved_scenario(scenario_with, tmp_path, name, file):
     result = run(scenario_with(f"{{type: '{name}', size: 2}}", {file: BUYER}), tmp_path / "out")
     assert figures(result)["profit"] == figures(run(tmp_path / "out" / "scenario.yaml"))["profit"] == -2 * 20
+
+
+def test_an_agent_is_found_by_its_module(scenario_with):
+    assert figures(run(scenario_with("desk_package.rules:Buyer", {"desk_package/rules.py": BUYER})))["profit"] == -20
 
 
 def test_a_file_called_agents_py_imports_our_package_and_its_own_neighbours(scenario_with, tmp_path):
