@@ -27,6 +27,7 @@ class Battery(Settings):
     max_cycles_per_day: Number | None = Field(default=None, ge=0, le=1e6)
     max_cycles_per_week: Number | None = Field(default=None, ge=0, le=1e6)
     max_cycles_per_year: Number | None = Field(default=None, ge=0, le=1e6)
+    capital_cost: Number | None = Field(default=None, ge=0.01, le=1e15)
     limits: Path | None = None
     opening_positions: Path | None = None
 

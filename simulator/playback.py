@@ -15,6 +15,7 @@ from exchange.times import NEVER, local_day
 from replay_data.sources import open_tape
 from replay_data.synthetic import SyntheticTape
 from replay_data.tape import Tape
+from simulator.results.activity import Activity
 from simulator.scenario.schema import Source
 
 Progress = Callable[[str, float], None]
@@ -66,6 +67,7 @@ class Playback:
         """The end of the tape, or the last gate closure if that comes first."""
         self.read_until_us = -NEVER
         """No message up to here is still to come."""
+        self.activity = Activity(self.products)
         self._chunks = tape.chunks(self.products.start_us, self.products.end_us)
         self._reader = ThreadPoolExecutor(1, "gridtape-reader")
         self._next = self._reader.submit(next, self._chunks, None)
@@ -78,6 +80,7 @@ class Playback:
             return np.zeros(0, MESSAGE)
         self._next = self._reader.submit(next, self._chunks, None)
         batch = self.products.route(chunk)
+        self.activity.count(batch)
         self.read_until_us = int(chunk.time_us[-1])
         return batch
 

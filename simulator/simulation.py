@@ -20,6 +20,7 @@ from simulator.participant import prepare
 from simulator.playback import Playback, Progress, open_data
 from simulator.reconciliation import reconcile
 from simulator.results import tables
+from simulator.results.metrics import metrics
 from simulator.results.notes import agent_notes, data_notes
 from simulator.results.result import FORMAT, SUMMARY, AgentResult, Result, folder_names, write_result
 from simulator.scenario.schema import Scenario
@@ -166,14 +167,17 @@ class Simulation:
             settlement = settle(seat.participant, loop.exchange, trades, bought_lots)
             reconcile(name, seat.account, trades, bought_lots, settlement)
             without_trading = settle(seat.participant, loop.exchange, trades[:0], bought_lots[:0])
-            figures[name] = tables.agent_summary(seat, settlement, without_trading) | {"folder": folders[name]}
+            schedule = tables.schedule_table(seat, settlement)
+            figures[name] = tables.agent_summary(seat, settlement, without_trading)
+            figures[name] |= metrics(schedule, seat.account.timetable.battery, scenario.market.zone)
+            figures[name]["folder"] = folders[name]
             rejections = (ticket.reason for ticket in seat.gateway.tickets.values() if ticket.status == "rejected")
             own_notes = agent_notes(seat.participant, figures[name], settlement, next(rejections, ""))
             notes += [f"{name}: {note}" for note in own_notes]
             agents[name] = AgentResult(
                 tables.fills_table(seat, trades, bought_lots),
                 tables.orders_table(seat, products),
-                tables.schedule_table(seat, settlement),
+                schedule,
                 tables.recorded_table(seat),
             )
             log.info("agent settled", agent=name, profit=figures[name]["profit"], solves=figures[name]["solves"])
@@ -199,7 +203,8 @@ class Simulation:
                 "total_seconds": round(time.perf_counter() - self._began, 4),
             },
         }
-        return Result(summary, scenario.model_dump(mode="json", by_alias=True) | {"delivery": delivery}, agents)
+        settings = scenario.model_dump(mode="json", by_alias=True) | {"delivery": delivery}
+        return Result(summary, settings, agents, self._playback.activity.table())
 
 
 def run(

@@ -32,6 +32,7 @@ def run(
     display.show_summary(result.summary)
     if out is not None:
         print(f"\nResults are in {display.printable(str(out))}")
+        print(f"Open the report: {display.printable(str(out / 'report.html'))}")
 
 
 def demo(out: ResultFolder = None, assignments: Assignments = None, as_json: Json = False, csv: Csv = False) -> None:

@@ -16,10 +16,12 @@ from ruamel.yaml.error import YAMLError
 from exchange.errors import InputError
 from replay_data.output_folder import output_folder
 from simulator.frames import write_csv
+from simulator.report import write_report
 
 FORMAT = 1
 SUMMARY = "summary.json"
 _SCENARIO = "scenario.yaml"
+_ACTIVITY = "activity.parquet"
 _PLAIN_NAME = re.compile(r"(?!(con|prn|aux|nul|com\d|lpt\d)$)[a-z0-9_][a-z0-9_-]{0,59}", re.IGNORECASE | re.ASCII)
 
 
@@ -39,6 +41,8 @@ class Result:
     settings: dict[str, Any]
     """The scenario, with every default filled in."""
     agents: dict[str, AgentResult]
+    activity: pl.DataFrame | None = None
+    """The market's new orders by time to delivery, where it has orders."""
 
     @property
     def table(self) -> pl.DataFrame:
@@ -72,13 +76,14 @@ class Result:
                     path = folder / own_folder / f"{table.name}.parquet"
                     tables[table.name] = pl.read_parquet(BytesIO(path.read_bytes()))
                 agents[name] = AgentResult(**tables)
+            activity = pl.read_parquet(BytesIO(path.read_bytes())) if (path := folder / _ACTIVITY).exists() else None
         except InputError:
             raise
         except OSError as error:
             raise InputError(f"cannot be read: {error.strerror}", path) from None
         except (ValueError, KeyError, TypeError, YAMLError, pl.exceptions.PolarsError):
             raise InputError("is damaged, or is not part of a gridtape result", path) from None
-        return cls(summary, settings, agents)
+        return cls(summary, settings, agents, activity)
 
 
 def folder_names(names: Iterable[str]) -> dict[str, str]:
@@ -108,3 +113,7 @@ def write_result(result: Result, folder: Path, csv: bool) -> None:
             (folder / own_folder / f"{table.name}.parquet").write_bytes(content.getvalue())
             if csv:
                 write_csv([frame], folder / own_folder / f"{table.name}.csv")
+    if result.activity is not None:
+        result.activity.write_parquet(content := BytesIO())
+        (folder / _ACTIVITY).write_bytes(content.getvalue())
+    write_report(result, folder)

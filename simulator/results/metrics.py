@@ -1,0 +1,55 @@
+"""The figures by which batteries are compared, from an agent's schedule. docs/report.md defines each."""
+
+import math
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import polars as pl
+
+from agents import Battery
+
+DAYS_PER_YEAR = 365
+_HALF_A_CENT = 0.005
+_IDLE_MW = 1e-9
+
+
+def local_times(zone: ZoneInfo, column: str = "delivery_start") -> pl.Expr:
+    return pl.col(column).dt.convert_time_zone(zone.key)
+
+
+def daily_profits(schedule: pl.DataFrame, zone: ZoneInfo) -> pl.DataFrame:
+    """`day` and `profit`, for each local delivery day in order."""
+    days, first_steps = np.unique(schedule.select(local_times(zone).dt.date()).to_series(), return_index=True)
+    # An exact sum does not depend on how polars would share the work among threads.
+    profits = [math.fsum(steps) for steps in np.split(schedule["profit"].to_numpy(), first_steps[1:])]
+    return pl.DataFrame({"day": days, "profit": profits})
+
+
+def metrics(schedule: pl.DataFrame, battery: Battery, zone: ZoneInfo) -> dict[str, float | None]:
+    """None stands for a figure that has no value, such as the payback of a battery that loses money."""
+    hours, flows_mw = schedule["minutes"].to_numpy() / 60, schedule["flow_mw"].to_numpy()
+    profits = daily_profits(schedule, zone)["profit"].to_numpy()
+    charged_mwh, discharged_mwh = (math.fsum(np.maximum(sign * flows_mw, 0) * hours) for sign in (1, -1))
+    drawn_mwh, total_hours = discharged_mwh / battery.discharge_efficiency, math.fsum(hours)
+    annual_profit = math.fsum(profits) * DAYS_PER_YEAR / len(profits)
+    running_profits = np.concatenate([[0.0], np.cumsum(profits)])
+    figures = {
+        "annual_profit": annual_profit,
+        "annual_profit_per_mw": _ratio(annual_profit, battery.discharge_limit_mw),
+        "annual_profit_per_mwh": annual_profit / battery.capacity_mwh,
+        "cycles_per_day": drawn_mwh / battery.usable_mwh / len(profits),
+        "throughput_mwh": charged_mwh + discharged_mwh,
+        "losses_mwh": charged_mwh * (1 - battery.charge_efficiency) + drawn_mwh - discharged_mwh,
+        "utilisation": math.fsum(hours[np.abs(flows_mw) > _IDLE_MW]) / total_hours,
+        "capacity_factor": _ratio(discharged_mwh, battery.discharge_limit_mw * total_hours),
+        "max_drawdown": float((np.maximum.accumulate(running_profits) - running_profits).max()),
+        "losing_days": int((profits < -_HALF_A_CENT).sum()),
+    }
+    if battery.capital_cost is not None:
+        figures["payback_years"] = _ratio(battery.capital_cost, round(annual_profit, 2))
+        figures["annual_return"] = annual_profit / battery.capital_cost
+    return {name: None if value is None else round(value, 6) + 0 for name, value in figures.items()}
+
+
+def _ratio(amount: float, base: float) -> float | None:
+    return amount / base if base > 0 else None
