@@ -22,8 +22,8 @@ from replay_data.readers.notation import EMPTY, EMPTY_TIME, Notation, tidy
 
 ABSENT = -(2**63)
 """An empty cell among whole numbers or times."""
-_EARLIEST_US = 631_152_000_000_000  # 1990
-_LATEST_US = 7_258_118_400_000_000  # 2200
+EARLIEST_US = 631_152_000_000_000  # 1990
+LATEST_US = 7_258_118_400_000_000  # 2200
 _TIME_TYPES = (pa.timestamp("us", "UTC"), pa.timestamp("us"), pa.timestamp("ns", "UTC"), pa.timestamp("ns"))
 _QUARTER_US = 15 * MINUTE_US
 _OFFSET = r"(?i):.*(?:Z|UTC|GMT|[+-])"
@@ -81,7 +81,7 @@ class Cells:
                 raise ValueError(f"is not one of {', '.join(filter(None, meanings))}")
             return by_key[key]
 
-        return self._parse_each(field, look_up, np.int8)
+        return self.parse_each(field, look_up, np.int8)
 
     def numbers(self, field: str) -> NDArray[np.float64]:
         """NaN where the cell is empty."""
@@ -91,13 +91,13 @@ class Cells:
                 values: NDArray[np.float64] = _cast(self.text[field], pa.float64(), EMPTY).to_numpy()
                 self.refuse_any(field, np.isinf(values), "is not a finite number")
                 return values
-        return self._parse_each(field, self.notation.number, np.float64)
+        return self.parse_each(field, self.notation.number, np.float64)
 
     def whole_numbers(self, field: str, *, optional: bool = False) -> NDArray[np.int64]:
         """ABSENT where an optional cell is empty."""
         values = _plain_whole_numbers(self.text[field])
         if values is None:
-            values = self._parse_each(field, self.notation.whole_number, np.int64)
+            values = self.parse_each(field, self.notation.whole_number, np.int64)
         if not optional:
             self.refuse_any(field, values == ABSENT, "should be a whole number")
         return values
@@ -105,22 +105,23 @@ class Cells:
     def identifiers(self, field: str) -> NDArray[np.int64]:
         """Whole numbers as they are, and any other name as a negative number that is the same in every file."""
         values = _plain_whole_numbers(self.text[field])
-        return self._parse_each(field, self.notation.identifier, np.int64) if values is None else values
+        return self.parse_each(field, self.notation.identifier, np.int64) if values is None else values
 
     def times_us(self, field: str, *, optional: bool = False) -> NDArray[np.int64]:
         """ABSENT where an optional cell is empty. An optional time may lie far ahead, as a way to say "never"."""
         values = _iso_times_us(self.text[field], self.notation)
         if values is None:
-            values = self._parse_each(field, self.notation.time_us, np.int64)
+            values = self.parse_each(field, self.notation.time_us, np.int64)
         if optional:
             # pandas makes 1970-01-01 of the zero that stood for an empty cell.
             values = np.where(values == 0, ABSENT, values)
-            self.refuse_any(field, (values < _EARLIEST_US) & (values != ABSENT), "is before 1990")
+            self.refuse_any(field, (values < EARLIEST_US) & (values != ABSENT), "is before 1990")
         else:
-            self.refuse_any(field, (values < _EARLIEST_US) | (values > _LATEST_US), "should be a time in 1990 to 2199")
+            self.refuse_any(field, (values < EARLIEST_US) | (values > LATEST_US), "should be a time in 1990 to 2199")
         return values
 
-    def _parse_each(self, field: str, parse: Callable[[str], float | None], dtype: DTypeLike) -> NDArray[Any]:
+    def parse_each(self, field: str, parse: Callable[[str], float | None], dtype: DTypeLike) -> NDArray[Any]:
+        """`parse` sees each distinct cell once. Its None becomes ABSENT, and its ValueError an error with the line."""
         encoded = compute.dictionary_encode(self.text[field]).combine_chunks()
         indices = encoded.indices.to_numpy()
         values = []

@@ -19,8 +19,8 @@ from replay_data.readers.header import Header, plain_name
 from replay_data.readers.notation import Notation, tidy
 from replay_data.readers.text import TextBlock, decode, text_blocks
 
-_SEPARATORS = ",;\t|"
-_HEADER_SEARCH_LINES = 100
+SEPARATORS = ",;\t|"
+HEADER_SEARCH_LINES = 100
 _SAMPLE_ROWS = 200
 _HEAD_BYTES = 1 << 18
 
@@ -28,24 +28,40 @@ _Split = tuple[dict[str, Any], NDArray[np.int64]]
 """Arrow strings by field, and each row's line."""
 
 
+class DelimitedText:
+    """A document whose first lines can be looked at before it is read as a table, which it can be once."""
+
+    def __init__(self, document: Document) -> None:
+        self._document = document
+        self._blocks = text_blocks(document)
+        first = next(self._blocks, TextBlock(b"", 1, 0))
+        # A last line with no line end arrives as a block of its own.
+        second = next(self._blocks, None) if len(first.content) < _HEAD_BYTES else None
+        if second:
+            first = TextBlock(first.content + second.content, 1, first.line_count + second.line_count)
+        self._first = first
+        self._top = first.content[:_HEAD_BYTES].split(b"\n")[:HEADER_SEARCH_LINES]
+
+    def top_rows(self, separator: str) -> Iterator[list[str]]:
+        return (_split_line(decode(line), separator) for line in self._top)
+
+    def whole(self) -> str:
+        return decode(b"".join(block.content for block in chain([self._first], self._blocks)))
+
+    def table(self, titles: list[str], separator: str, lines_above: int, keeps_notes: bool = False) -> "DelimitedTable":
+        """With `keeps_notes`, a short row that does not begin with a digit is filled up and not refused."""
+        offset = sum(len(line) + 1 for line in self._top[:lines_above])
+        body = TextBlock(self._first.content[offset:], lines_above + 1, self._first.line_count - lines_above)
+        return DelimitedTable(self._document, titles, separator, body, self._blocks, keeps_notes)
+
+
 def open_delimited(document: Document, is_header: Callable[[Sequence[str]], bool]) -> "DelimitedTable | None":
     """The table under the first line whose plain names satisfy `is_header`, or None if no line near the top does."""
-    blocks = text_blocks(document)
-    first = next(blocks, None)
-    if first is None:
-        return None
-    # A last line with no line end arrives as a block of its own.
-    second = next(blocks, None) if len(first.content) < _HEAD_BYTES else None
-    if second:
-        first = TextBlock(first.content + second.content, 1, first.line_count + second.line_count)
-    offset = 0
-    for number, line in enumerate(first.content[:_HEAD_BYTES].split(b"\n")[:_HEADER_SEARCH_LINES], start=1):
-        offset += len(line) + 1
-        for separator in _SEPARATORS:
-            titles = _split_line(decode(line), separator)
+    text = DelimitedText(document)
+    for number, splits in enumerate(zip(*map(text.top_rows, SEPARATORS), strict=True), start=1):
+        for separator, titles in zip(SEPARATORS, splits, strict=True):
             if len(titles) > 1 and is_header([plain_name(title) for title in titles]):
-                body = TextBlock(first.content[offset:], number + 1, first.line_count - number)
-                return DelimitedTable(document, titles, separator, body, blocks)
+                return text.table(titles, separator, number)
     return None
 
 
@@ -58,8 +74,15 @@ def _split_line(line: str, separator: str) -> list[str]:
 
 class DelimitedTable:
     def __init__(
-        self, document: Document, titles: list[str], separator: str, body: TextBlock, rest: Iterator[TextBlock]
+        self,
+        document: Document,
+        titles: list[str],
+        separator: str,
+        body: TextBlock,
+        rest: Iterator[TextBlock],
+        keeps_notes: bool,
     ) -> None:
+        self._keeps_notes = keeps_notes
         self._separator = separator
         self._blocks = chain([body], rest)
         # A separator at the end of a line makes a column with no name, which any row may have or lack.
@@ -115,6 +138,8 @@ class DelimitedTable:
         for line, row in self._records(block):
             if not tidy("".join(row)).strip("\x1a"):
                 continue
+            if self._keeps_notes and not row[0].strip()[:1].isdigit() and not self._is_row(self._separator.join(row)):
+                row += [""] * (self._named_width - len(row))
             if len(row) < self._named_width or "".join(row[len(self.header.names) :]).strip():
                 hint = "the file may be cut short" if len(row) < self._named_width else "a cell may hold the separator"
                 cause = f"the header has {len(self.header.names)} columns and this row has {len(row)}; {hint}"

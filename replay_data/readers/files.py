@@ -19,7 +19,7 @@ from exchange.errors import InputError
 _DEEPEST_NESTING = 4
 MOST_UNPACKED_RATIO = 200
 UNPACKED_GRACE_BYTES = 64 << 20
-_WORKBOOK_MEMBER = "[Content_Types].xml"
+_WORKBOOK_MEMBERS = ("[Content_Types].xml", "META-INF/manifest.xml")
 """A workbook is a zip too, and none of its members is a table."""
 # What the standard library raises for a damaged archive. RuntimeError covers passwords and unknown compression.
 _ARCHIVE_FAULTS = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, struct.error, EOFError, RuntimeError, ValueError)
@@ -47,6 +47,8 @@ class Document:
     """The file's path, followed by the member's name if the archive has several."""
     stream: IO[bytes]
     allowance: Allowance
+    workbook: IO[bytes] | None = None
+    """A zipped workbook's content. Its `stream` is empty, since it holds no text."""
 
     def read(self, size_bytes: int) -> bytes:
         with explaining_faults(self.place):
@@ -119,8 +121,8 @@ def _unpack(place: Path, stream: IO[bytes], allowance: Allowance, levels_left: i
         if levels_left and magic == b"PK\x03\x04":
             with zipfile.ZipFile(stream) as archive:
                 members = _members(archive)
-                if any(member.filename == _WORKBOOK_MEMBER for member in members):
-                    yield Document(place, io.BytesIO(), allowance)
+                if any(member.filename in _WORKBOOK_MEMBERS for member in members):
+                    yield Document(place, io.BytesIO(), allowance, workbook=stream)
                     return
                 allowance.spend(sum(member.file_size for member in members))
                 for member in members:

@@ -87,8 +87,8 @@ class OrderFile:
 
 def open_order_file(document: Document, layouts: Sequence[OrderLayout]) -> OrderFile | None:
     """None for a document that holds something else, unless its name says that it should hold orders."""
-    table = open_table(document, lambda names: _layout_of(names, layouts) is not None)
-    if table is not None and (layout := _layout_of(table.header.names, layouts)):
+    table = open_table(document, lambda names: layout_of(names, layouts) is not None)
+    if table is not None and (layout := layout_of(table.header.names, layouts)):
         return OrderFile(table, layout)
     name = document.place.name.casefold()
     prefixes = tuple(prefix.casefold() for layout in layouts for prefix in layout.file_prefixes)
@@ -105,7 +105,7 @@ def no_header(layouts: Sequence[OrderLayout]) -> str:
     return f"no header {wanted} was found in CSV or Parquet, plain or in zip or gzip"
 
 
-def _layout_of(names: Sequence[str], layouts: Sequence[OrderLayout]) -> OrderLayout | None:
+def layout_of(names: Sequence[str], layouts: Sequence[OrderLayout]) -> OrderLayout | None:
     """The best match, since one publisher's file may have a few of another's column names."""
 
     def telltale_count(layout: OrderLayout) -> int:

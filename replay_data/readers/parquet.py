@@ -46,6 +46,16 @@ class ParquetTable:
                 if len(rows):
                     yield Cells(text, titles, rows, self._document.place, Notation())
 
+    def top_rows(self, count: int) -> list[list[str]]:
+        """The titles, and the first rows under them."""
+        with self._explaining_faults():
+            batch = next(self._file.iter_batches(count, use_threads=False), None)
+            if batch is None:
+                return [self._titles]
+            batch.validate(full=True)
+            columns = [self._as_text(batch, title).to_pylist() for title in self._titles]
+        return [self._titles, *map(list, zip(*columns, strict=True))]
+
     def _as_text(self, batch: Any, title: str) -> Any:
         column = batch[title]
         if pa.types.is_timestamp(column.type):

@@ -1,0 +1,80 @@
+"""Gather pieces into series by their names, and find those that a user's words stand for."""
+
+import re
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+
+from replay_data.prices.pieces import Kind, Piece
+
+_MOST_CHOICES = 25
+# What differs between two downloads of one series.
+_INCIDENTAL = re.compile(r"(?i)without sequence|(original|berechnete|calculated) ?(auflösung(en)?|resolutions?)")
+
+
+@dataclass(frozen=True)
+class Candidate:
+    pieces: list[Piece]
+
+    @property
+    def name(self) -> str:
+        return self.pieces[0].name
+
+    @property
+    def kind(self) -> Kind:
+        return self.pieces[0].kind
+
+    def has_values(self) -> bool:
+        return any(piece.has_values() for piece in self.pieces)
+
+
+def _words(text: str) -> list[str]:
+    return re.findall(r"[^\W_]+", text.casefold())
+
+
+def gather(pieces: Iterable[Piece]) -> list[Candidate]:
+    by_name: dict[tuple[str, ...], Candidate] = {}
+    for piece in pieces:
+        # A sign may be all that tells two series apart, as in `price €` and `price $`.
+        identity = re.findall(r"[^\W_]+|[^\w\s()\[\]*]", _INCIDENTAL.sub("", piece.name).casefold())
+        by_name.setdefault(tuple(identity), Candidate([])).pieces.append(piece)
+    return list(by_name.values())
+
+
+def main_prices(candidates: Sequence[Candidate]) -> list[Candidate]:
+    """Those that are called prices, or else those that are not called anything else."""
+    filled = [candidate for candidate in candidates if candidate.has_values()]
+    kind = Kind.PRICE if any(candidate.kind is Kind.PRICE for candidate in candidates) else Kind.UNSTATED
+    return [candidate for candidate in filled if candidate.kind is kind]
+
+
+def named(candidates: Sequence[Candidate], wanted: str) -> list[Candidate]:
+    """The closest matches: a whole name, then a whole key or title, then whole words, then parts of words."""
+    words = _words(wanted)
+    names = [_names(candidate) for candidate in candidates]
+    tests: list[Callable[[str, Sequence[str]], bool]] = [lambda name, _: name == wanted.strip()]
+    if words:
+        tests += [
+            lambda name, _: _words(name) == words,
+            lambda _, parts: words in map(_words, parts),
+            lambda name, _: f" {' '.join(words)} " in f" {' '.join(_words(name))} ",
+            lambda name, _: set(words) <= set(_words(name)),
+            lambda name, _: "".join(words) in "".join(_words(name)),
+            lambda name, _: all(any(own.startswith(word) for own in _words(name)) for word in words),
+        ]
+    for test in tests:
+        found = [own for own, its in zip(candidates, names, strict=True) if any(test(*name) for name in its)]
+        if found:
+            return found
+    return []
+
+
+def _names(candidate: Candidate) -> set[tuple[str, tuple[str, ...]]]:
+    names = {(piece.name, piece.parts) for piece in candidate.pieces}
+    aliases = candidate.pieces[0].table.publisher.aliases
+    return names | {(alias, ()) for pattern, alias in aliases.items() if re.search(pattern, candidate.name)}
+
+
+def listed(candidates: Sequence[Candidate]) -> str:
+    more = len(candidates) - _MOST_CHOICES
+    names = "; ".join(candidate.name for candidate in candidates[:_MOST_CHOICES])
+    return f"{names}; and {more:,} more" if more > 0 else names

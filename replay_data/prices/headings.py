@@ -1,0 +1,126 @@
+"""Find where the table in a sheet begins, what its columns are called, and whose it is."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from replay_data.prices.publishers import PUBLISHERS, Publisher, matches, publisher_of
+from replay_data.prices.stamps import EPOCH, STAMP
+from replay_data.prices.units import CURRENCY_IN_CELL
+from replay_data.readers.header import plain_name
+from replay_data.readers.notation import tidy
+from replay_data.readers.sheets import Sheet
+
+_NUMBER = re.compile(r"[+-]?[.,]?\d[\d.,' \u2019]*(?:[eE][+-]?\d+)?")
+_UNIT = re.compile(r"(?i)[kmg]wh?\b|[€$£]|\b(?:eur|usd|gbp)\b")
+_BARE_UNIT = re.compile(r"(?i)[\[(].*[\])]|\S*\s?/\s?[kmg]wh|[kmg]wh?|-?")
+
+Row = Sequence[str]
+
+
+@dataclass(frozen=True)
+class Heading:
+    sheet: Sheet
+    publisher: Publisher
+    titles: list[str]
+    rows_above: int
+    units: list[str]
+    """For each column, its cell in a second header row."""
+    notes: list[str]
+    """The rows above the header."""
+    label: str = ""
+
+
+def is_number(cell: str) -> bool:
+    return bool(_NUMBER.fullmatch(re.sub(CURRENCY_IN_CELL, "", cell)))
+
+
+def find_heading(sheet: Sheet) -> Heading | None:
+    """None if no row near the top has a time and something beside it."""
+    rows = [[tidy(cell) for cell in row] for row in sheet.top]
+    for number, row in enumerate(rows):
+        for publisher in PUBLISHERS:
+            if row and not any(row[1:]) and matches(publisher.marker, row[0]) and len(row) > 1:
+                return Heading(sheet, publisher, list(publisher.titles), number + 1, [""] * len(publisher.titles), [])
+        if {"year", "month", "day"} <= set(map(plain_name, row)):
+            return _heading(sheet, rows, number, None, number + 1)
+    if (start := _first_data_row(rows)) is None:
+        return None
+    first, column = start
+    above = [number for number in reversed(range(first)) if any(rows[number])]
+    # A header may be written as a comment, and a comment may stand under the header.
+    above.sort(key=lambda number: rows[number][0].startswith("#"))
+    headers = [number for number in above if _could_be_header(rows[number], rows[first], column)]
+    if not headers:
+        titles = [f"column {index + 1}" for index in range(_width(rows[first], least=2))]
+        notes = [" ".join(row) for row in rows[:first]]
+        return Heading(sheet, publisher_of(()), titles, first, [""] * len(titles), notes)
+    if headers[1:2] == [headers[0] - 1] and _is_unit_row(rows[headers[0]], rows[headers[1]], column):
+        return _heading(sheet, rows, headers[1], headers[0], headers[0] + 1)
+    return _heading(sheet, rows, headers[0], None, headers[0] + 1)
+
+
+def _heading(sheet: Sheet, rows: Sequence[Row], header: int, unit_row: int | None, rows_above: int) -> Heading:
+    titles = list(rows[header])
+    publisher, label = publisher_of(titles), ""
+    last = _width(titles) - 1
+    if matches(publisher.label, titles[last]):
+        label, titles[last] = titles[last], ""
+    units = [_cell(rows[unit_row], index) if unit_row is not None else "" for index in range(len(titles))]
+    return Heading(sheet, publisher, titles, rows_above, units, [" ".join(row) for row in rows[:header]], label)
+
+
+def _cell(row: Row, column: int) -> str:
+    return row[column] if column < len(row) else ""
+
+
+def _width(row: Row, least: int = 0) -> int:
+    return max([least, *(index + 1 for index, cell in enumerate(row) if cell)])
+
+
+def _is_time(cell: str) -> bool:
+    return bool(STAMP.fullmatch(cell) or EPOCH.fullmatch(cell))
+
+
+def _first_data_row(rows: Sequence[Row]) -> tuple[int, int] | None:
+    """Its position, and that of its column of times."""
+    times = [
+        (number, column)
+        for number, row in enumerate(rows)
+        for column, cell in enumerate(row)
+        if len(row) > 1 and _is_time(cell)
+    ]
+    if not times:
+        return None
+    column = Counter(column for _, column in times).most_common(1)[0][0]
+    timed = [number for number, own in times if own == column]
+    # A title row may hold a date too, but seldom a number beside it.
+    first = next((number for number in timed if _has_number(rows[number], column)), timed[-1])
+    for number in reversed(range(first)):
+        row = rows[number]
+        if not any(row) or row[0].startswith("#"):
+            continue
+        # A row with a faulty time is data all the same, so that it is refused and not taken for the header.
+        is_faulty = _has_number(row, column) and (
+            _cell(row, column)[:1].isdigit() or any(_could_be_header(own, rows[first], column) for own in rows[:number])
+        )
+        if number not in timed and not (is_faulty and _width(row) > 1 and plain_name("".join(row)) != "01"):
+            break
+        first = number
+    return first, column
+
+
+def _has_number(row: Row, time_column: int) -> bool:
+    return any(is_number(cell) for index, cell in enumerate(row) if index != time_column)
+
+
+def _could_be_header(row: Row, data: Row, time_column: int) -> bool:
+    return _width(row) >= max(2, time_column + 1, _width(data) // 2) and any(map(plain_name, row))
+
+
+def _is_unit_row(row: Row, upper: Row, time_column: int) -> bool:
+    others = [cell for index, cell in enumerate(row) if index != time_column]
+    if not any(map(_UNIT.search, others)) or _width(upper) < _width(row):
+        return False
+    return all(map(_BARE_UNIT.fullmatch, others)) or (not _cell(row, time_column) and bool(_cell(upper, time_column)))

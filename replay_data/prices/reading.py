@@ -1,0 +1,170 @@
+"""Read price series from a file, a folder or a glob."""
+
+from collections.abc import Generator, Iterator, Sequence
+from contextlib import closing
+from dataclasses import replace
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+
+from exchange.errors import InputError
+from replay_data.prices.choosing import Candidate, gather, listed, main_prices, named
+from replay_data.prices.headings import Heading, find_heading
+from replay_data.prices.joining import join
+from replay_data.prices.pieces import Kind, Piece, PriceTable
+from replay_data.prices.publishers import PLAIN
+from replay_data.prices.series import PriceSeries
+from replay_data.prices.timeline import TimeOptions
+from replay_data.prices.wall_clock import known_zone
+from replay_data.readers.files import find_files, open_documents
+from replay_data.readers.header import plain_name
+from replay_data.readers.orders import PUBLISHED_LAYOUTS, layout_of
+from replay_data.readers.sheets import open_sheets
+from replay_data.store import is_store
+
+__all__ = ["holds_prices", "read_all_prices", "read_prices", "read_quantities"]
+
+_MOST_FILES_PROBED = 20
+
+
+def read_prices(
+    source: str | Path,
+    *,
+    series: str | None = None,
+    timezone: str | None = None,
+    day_first: bool | None = None,
+    minutes: int | None = None,
+) -> PriceSeries:
+    """The one price series in `source`, or the one of which `series` is a unique part of the name.
+
+    `timezone` is the market's zone, and the clock of times whose file does not say. `minutes` resamples.
+    """
+    contents = _Contents(source, timezone, day_first)
+    if series is None:
+        choices = contents.main_prices()
+    else:
+        found = named([own for own in contents.candidates if own.kind is not Kind.QUANTITY], series)
+        if not found and (quantities := named(contents.candidates, series)):
+            raise InputError(f"{listed(quantities)} is not a price, by its name or unit", source)
+        if not found:
+            raise InputError(
+                f"no series is named {series!r}; the choices are: {listed(contents.main_prices())}", source
+            )
+        choices = [own for own in found if own.kind is not Kind.COMPONENT] or found
+    chosen = contents.only(choices, as_prices=True)
+    return chosen if minutes is None else chosen.resampled(minutes)
+
+
+def read_all_prices(
+    source: str | Path, *, timezone: str | None = None, day_first: bool | None = None, minutes: int | None = None
+) -> list[PriceSeries]:
+    """Every series that has a price, in file order. Parts of a price, such as congestion, are not among them."""
+    contents = _Contents(source, timezone, day_first)
+    every = [contents.series(candidate, as_prices=True) for candidate in contents.main_prices()]
+    return every if minutes is None else [series.resampled(minutes) for series in every]
+
+
+def read_quantities(
+    source: str | Path, *, series: str, timezone: str | None = None, day_first: bool | None = None
+) -> PriceSeries:
+    """Any column of numbers, such as a load forecast, in `prices` as it is written and with no currency."""
+    contents = _Contents(source, timezone, day_first)
+    if not (found := named(contents.candidates, series)):
+        raise InputError(f"no series is named {series!r}; the choices are: {listed(contents.candidates)}", source)
+    return contents.only(found, as_prices=False)
+
+
+def holds_prices(source: str | Path) -> bool:
+    """Whether the first files hold a table of times and numbers, and no orders. What cannot be read holds none."""
+    found = False
+    try:
+        for path in find_files(source, is_store)[:_MOST_FILES_PROBED]:
+            with closing(_headings(path)) as headings:
+                if heading := next(filter(None, headings), None):
+                    if _holds_orders(heading):
+                        return False
+                    found = True
+    except InputError:
+        return found
+    return found
+
+
+def _headings(path: Path) -> Generator[Heading | None]:
+    """One for each sheet or archive member, and None for one with no table. Each lasts until the next is asked for."""
+    with closing(open_documents(path)) as documents:
+        for document in documents:
+            is_empty = True
+            for splittings in open_sheets(document):
+                is_empty = False
+                yield next(filter(None, map(find_heading, splittings)), None)
+            if is_empty:
+                yield None
+
+
+def _holds_orders(heading: Heading) -> bool:
+    names = [plain_name(title) for title in heading.titles]
+    return heading.publisher is PLAIN and ("side" in names or layout_of(names, PUBLISHED_LAYOUTS) is not None)
+
+
+class _Contents:
+    """The series of a source."""
+
+    def __init__(self, source: str | Path, timezone: str | None, day_first: bool | None) -> None:
+        self._source = source
+        self._timezone = None if timezone is None else known_zone(timezone).key
+        self._passed_over = 0
+        options = TimeOptions(self._timezone, day_first)
+        paths = find_files(source, is_store)
+        self.candidates = gather(piece for path in paths for piece in _pieces(list(self._tables(path, options))))
+        if not self.candidates:
+            cause = "holds no table of times and prices; times should be written as in 2024-01-31T13:00+01:00"
+            raise InputError("is a tape store, which holds orders" if is_store(Path(source)) else cause, source)
+
+    def _tables(self, path: Path, options: TimeOptions) -> Iterator[PriceTable]:
+        with closing(_headings(path)) as headings:
+            for heading in headings:
+                if heading is None:
+                    self._passed_over += 1
+                elif _holds_orders(heading):
+                    raise InputError("holds orders, not a price series", heading.sheet.place)
+                else:
+                    yield PriceTable(heading, options)
+
+    def main_prices(self) -> list[Candidate]:
+        if prices := main_prices(self.candidates):
+            return prices
+        raise InputError(f"holds no prices; these are empty or not prices: {listed(self.candidates)}", self._source)
+
+    def series(self, candidate: Candidate, as_prices: bool) -> PriceSeries:
+        series = join(candidate.pieces, self._timezone, as_prices)
+        skipped = {"file or sheet with no table of times": self._passed_over} if self._passed_over else {}
+        return replace(series, left_out=series.left_out | skipped)
+
+    def only(self, choices: Sequence[Candidate], as_prices: bool) -> PriceSeries:
+        """Several series are as good as one if they are equal."""
+        filled = [choice for choice in choices if choice.has_values()]
+        if not filled:
+            raise InputError(f"has no value for {listed(choices)}", self._source)
+        first = self.series(filled[0], as_prices)
+        if not all(_equal(first, self.series(other, as_prices)) for other in filled[1:]):
+            cause = (
+                f"holds {len(filled):,} series that differ; set series to a unique part of one name: {listed(filled)}"
+            )
+            raise InputError(cause, self._source)
+        return first
+
+
+def _pieces(tables: Sequence[PriceTable]) -> Iterator[Piece]:
+    """Sheets that follow each other in time continue a series. Those that lie side by side are named by their sheet."""
+    spans = sorted((table.timeline.wall_us.min(), table.timeline.wall_us.max()) for table in tables)
+    side_by_side = any(later[0] < (earlier[0] + earlier[1]) // 2 for earlier, later in pairwise(spans))
+    for table in tables:
+        sheet = table.heading.sheet.name if side_by_side else ""
+        yield from (replace(piece, parts=(sheet, *piece.parts)) if sheet else piece for piece in table.pieces())
+
+
+def _equal(one: PriceSeries, other: PriceSeries) -> bool:
+    return (one.start_us, one.minutes, one.currency) == (other.start_us, other.minutes, other.currency) and (
+        np.array_equal(one.prices, other.prices, equal_nan=True)
+    )

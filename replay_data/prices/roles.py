@@ -1,0 +1,190 @@
+"""Tell what each column of a table is: a part of the time, a key that names series, or values."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import pyarrow.compute as compute
+
+from exchange.errors import InputError
+from replay_data.prices.headings import is_number
+from replay_data.prices.publishers import Publisher, matches
+from replay_data.prices.stamps import CLOCK, EPOCH, STAMP
+from replay_data.prices.units import names_price
+from replay_data.readers.cells import Cells
+from replay_data.readers.header import is_index_name, plain_name
+from replay_data.readers.notation import EMPTY
+
+NO_VALUE = (*EMPTY, "n/e", "n.a.", "--", "\u2013", "\u2014")
+_SAMPLE_CELLS = 300
+_TIME_NAME = r".*(time|date|start|end|epoch|unix|zeit|utc).*|index|ts?|column1|from|to|\d*"
+_START_NAME = r".*(start|begin|from|von|anfang|deliver|liefer).*"
+_NOT_DELIVERY = r".*(creat|updat|modif|publi|issue|retriev|download|fetch|ingest|trad(e|ing)(date|day|time)|asof).*"
+_END_WORD = re.compile(r"(?<![a-z])(end(e|ing|ed|time|date)?|to|till|until|bis|fin)(?![a-z])|(interval|period|hour)end")
+_CLOCK_NAME = r".*(time|hour|zeit|stunde|heure|hora|start|begin|from|von|anfang|period|interval|block|mtu).*|column2"
+_PERIOD_NAME = r"(delivery|settlement|trading|opr)?(period(e|o)?|hours?|hr|stunde|heure|hora|ora)(ending|ofday)?|he"
+_CALENDAR_NAME = r"year|month|day|week(day)?|dayof(week|year)|quarter|minute|id|no|nr|row(id|number)?|is[a-z]*(end|day)"
+_KEY_NAME = (
+    r".*(node|zone|area|region|location|hub|country|bzn)(id|name|code)?|market|sequence|series|symbol|name|variable"
+)
+_UNIT_NAME = r"(price)?(currency|units?)(code|name)?|währung|einheit|uom"
+
+
+@dataclass(frozen=True)
+class TimeColumns:
+    """Fields of `Cells`. `time` holds dates or times, and the others are None unless they add to it."""
+
+    time: str
+    clock: str | None = None
+    """Times of day, or spans of them."""
+    period: str | None = None
+    """Hours or periods, by their number in the day."""
+    quarter: str | None = None
+    """Quarters of the hour, from 1."""
+    end: str | None = None
+    end_clock: str | None = None
+    repeated: str | None = None
+    """Flags the second of the two hours that have one name in autumn."""
+
+
+@dataclass(frozen=True)
+class Roles:
+    times: TimeColumns
+    values: list[str]
+    keys: list[str]
+    other_text: list[str]
+    """Columns that are keys only if times repeat without them."""
+    units: list[str]
+
+
+def names_an_end(title: str) -> bool:
+    return bool(_END_WORD.search(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", title).casefold()))
+
+
+class _Columns:
+    def __init__(self, cells: Cells, titles: Sequence[str]) -> None:
+        self.cells = cells
+        self.titles = {field: titles[int(field)] if field.isdigit() else field for field in cells.text}
+        self.samples = {
+            field: [cell for cell in compute.unique(text)[:_SAMPLE_CELLS].to_pylist() if cell not in NO_VALUE]
+            for field, text in cells.text.items()
+        }
+
+    def named(self, pattern: str | None, among: Sequence[str] | None = None) -> list[str]:
+        return [field for field in (self.titles if among is None else among) if matches(pattern, self.titles[field])]
+
+    def mostly(self, field: str, test: Callable[[str], object]) -> bool:
+        """One faulty cell should be refused with its line, and not change what its column is."""
+        return 2 * sum(map(bool, map(test, self.samples[field]))) >= max(len(self.samples[field]), 1)
+
+    def holds_times(self, field: str) -> bool:
+        if matches(_TIME_NAME, self.titles[field]) and self.mostly(field, EPOCH.fullmatch):
+            return True
+        is_compact = self.mostly(field, str.isdigit)
+        return self.mostly(field, STAMP.fullmatch) and (
+            not is_compact or matches(".*da(te|y|tum|ta).*", self.titles[field])
+        )
+
+    def holds_clocks(self, field: str) -> bool:
+        with_points = matches(_CLOCK_NAME, self.titles[field]) and not names_price(self.titles[field])
+        marks = r"\d *[-:\u2013] *\d" + (r"|\d\.(00|15|30|45)$" if with_points else "")
+        return self.mostly(field, lambda cell: CLOCK.fullmatch(cell) and re.search(marks, cell))
+
+    def shows_clock(self, field: str) -> bool:
+        stamps = filter(None, map(STAMP.fullmatch, self.samples[field]))
+        return self.mostly(field, EPOCH.fullmatch) or any(
+            re.search("[1-9]", stamp["time"] or "") or stamp["end"] for stamp in stamps
+        )
+
+    def fixes_instants(self, field: str) -> bool:
+        stamp = STAMP.fullmatch(self.samples[field][0])
+        return stamp is None or bool((stamp["zone"] or "").strip()) or matches(".*(utc|gmt).*", self.titles[field])
+
+    def best(self, fields: Sequence[str]) -> str | None:
+        """The one among columns of the same kind that says when delivery is."""
+        for prefers in (
+            lambda field: matches(".*(deliver|liefer).*", self.titles[field]),
+            lambda field: matches(_START_NAME, self.titles[field]),
+            self.fixes_instants,
+            lambda field: matches(".*(utc|gmt).*", self.titles[field]),
+        ):
+            fields = [field for field in fields if prefers(field)] or fields
+        if any(not self.cells.text[field].equals(self.cells.text[fields[0]]) for field in fields[1:]):
+            choices = ", ".join(self.cells.titles[field] for field in fields)
+            cause = f"has several columns of times ({choices}); name the one at which delivery begins `start`"
+            raise InputError(cause, self.cells.place)
+        return fields[0] if fields else None
+
+    def start_and_end(self, fields: Sequence[str]) -> tuple[str | None, str | None]:
+        """With no start, the end is the time itself."""
+        ends = [field for field in fields if names_an_end(self.titles[field])]
+        start = self.best([field for field in fields if field not in ends])
+        if start is None:
+            return self.best(ends), None
+        alike = [field for field in ends if self._kind(field) == self._kind(start)]
+        return start, alike[0] if len(alike) == 1 else None
+
+    def _kind(self, field: str) -> tuple[bool, bool]:
+        return self.fixes_instants(field), matches(".*(utc|gmt).*", self.titles[field])
+
+
+def find_roles(cells: Cells, titles: Sequence[str], publisher: Publisher) -> Roles:
+    columns = _Columns(cells, titles)
+    stamps = [field for field in cells.text if columns.holds_times(field)]
+    clocks = [field for field in cells.text if field not in stamps and columns.holds_clocks(field)]
+    times = _time_columns(columns, stamps, clocks, publisher)
+    taken = {*stamps, *clocks, *vars(times).values(), *columns.named(f"{_PERIOD_NAME}|{_CALENDAR_NAME}")}
+    rest = [field for field in cells.text if field not in taken]
+    units = columns.named(_UNIT_NAME, rest)
+    if publisher.keys is None:
+        # A column called `node` holds numbers that name nodes. One called `North zone` holds prices.
+        keys = [
+            field
+            for field in columns.named(_KEY_NAME, rest)
+            if not columns.mostly(field, lambda cell: is_number(cell) and not cell.isdigit())
+            and not (
+                columns.mostly(field, is_number) and not matches("p?node(id)?|.*id|zone|sequence", titles[int(field)])
+            )
+        ]
+    else:
+        keys = [field for pattern in publisher.keys for field in columns.named(pattern, rest)]
+    values, other_text = [], []
+    for field in rest:
+        title, is_empty = columns.titles[field], not columns.samples[field]
+        is_index = is_index_name(plain_name(title)) and (bool(title) or int(field) < len(titles) - 1 or is_empty)
+        if field in keys or is_index:
+            continue
+        is_price = matches(publisher.prices, title) or (
+            names_price(title) and any(map(is_number, columns.samples[field]))
+        )
+        if field not in units and (is_price or is_empty or columns.mostly(field, is_number)):
+            values.append(field)
+        elif publisher.keys is None:
+            other_text.append(field)
+    if not values:
+        raise InputError(
+            f"has no column of numbers beside its times; it has {', '.join(filter(None, titles))}", cells.place
+        )
+    return Roles(times, values, keys, other_text, units)
+
+
+def _time_columns(columns: _Columns, stamps: list[str], clocks: list[str], publisher: Publisher) -> TimeColumns:
+    stamps = [field for field in stamps if not matches(_NOT_DELIVERY, columns.titles[field])] or stamps
+    repeated = next(iter(columns.named("repeatedhourflag|dstflag")), None) if publisher.name == "ERCOT" else None
+    if stated := columns.named(publisher.time):
+        ends = [field for field in stamps if names_an_end(columns.titles[field])]
+        return TimeColumns(stated[0], end=columns.start_and_end([stated[0], *ends])[1] if stated[0] in stamps else None)
+    time, end = columns.start_and_end([field for field in stamps if columns.shows_clock(field)])
+    if time is not None:
+        return TimeColumns(time, end=end)
+    date, end = columns.start_and_end(stamps)
+    if date is None:
+        raise InputError("has no column of times such as 2024-01-31T13:00+01:00", columns.cells.place)
+    clock, end_clock = columns.start_and_end(clocks)
+    if clock is not None:
+        return TimeColumns(date, clock=clock, end_clock=end_clock, repeated=repeated)
+    if periods := columns.named(_PERIOD_NAME):
+        quarter = next(iter(columns.named("deliveryinterval")), None)
+        return TimeColumns(date, period=columns.best(periods), quarter=quarter, repeated=repeated)
+    cause = f"column {columns.cells.titles[date]} has dates and no times of day; each row should be one interval"
+    raise InputError(cause, columns.cells.place)

@@ -1,0 +1,214 @@
+"""Turn the time columns of a table into intervals."""
+
+from collections import Counter
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+from zoneinfo import ZoneInfo
+
+import numpy as np
+from numpy.typing import NDArray
+
+from exchange.errors import InputError
+from exchange.times import DAY_US, HOUR_US, MINUTE_US, SECOND_US
+from replay_data.prices.lengths import LENGTHS_US, lengths_from_steps_us
+from replay_data.prices.publishers import Publisher, matches
+from replay_data.prices.roles import TimeColumns, names_an_end
+from replay_data.prices.stamps import Stamps, read_stamps
+from replay_data.prices.wall_clock import (
+    GIVEN_ONCE,
+    SECOND,
+    UNTOLD,
+    clock_named_in,
+    passes_by_row_order,
+    possible_offsets_us,
+)
+from replay_data.readers.cells import ABSENT, Cells
+
+_HOUR_ENDING = "hourending|he|deliveryhour"
+_NO_LENGTH = "an interval should divide an hour, as 5, 15, 30 and 60 minutes do"
+
+
+@dataclass(frozen=True)
+class TimeOptions:
+    timezone: str | None
+    day_first: bool | None
+
+
+class Intervals(NamedTuple):
+    rows: NDArray[np.intp]
+    start_us: NDArray[np.int64]
+    length_us: NDArray[np.int64]
+
+
+class Timeline:
+    """The times of all rows. What depends on their order or their values is settled for each series, on request."""
+
+    def __init__(self, cells: Cells, columns: TimeColumns, publisher: Publisher, options: TimeOptions) -> None:
+        self._cells, self._publisher = cells, publisher
+        self._field = columns.clock or columns.time
+        self._day_orders = options.day_first, publisher.day_first
+        title = cells.titles[self._field]
+        named_clock = clock_named_in(title) or clock_named_in(cells.titles[columns.time])
+        self.market_zone = publisher.zone or (None if named_clock == "UTC" else named_clock)
+        self._clock = named_clock or publisher.zone or options.timezone
+        self._stated_us: NDArray[np.int64] | None = None
+        self._are_ends = False
+        self._repaired = np.zeros(len(cells), np.bool_)
+
+        stamps = read_stamps(cells, columns.time, columns.clock, *self._day_orders)
+        ends = stamps.ends
+        if columns.period is not None:
+            stamps = self._numbered(stamps, columns.period, columns.quarter)
+        elif columns.clock is not None and ends is None and matches(_HOUR_ENDING, title):
+            cells.refuse_any(self._field, stamps.wall_us % HOUR_US != 0, "is not the end of an hour")
+            stamps = self._lasting(replace(stamps, wall_us=stamps.wall_us - HOUR_US), HOUR_US)
+        elif columns.end is not None or columns.end_clock is not None:
+            if not publisher.pads_long_intervals:
+                ends = read_stamps(cells, columns.end or columns.time, columns.end_clock, *self._day_orders)
+        elif ends is None:
+            self._are_ends = publisher.stamps_are_ends or names_an_end(title) or stamps.reaches_24
+        stamps = self._with_offsets_repaired(stamps)
+        self._wall_us = stamps.wall_us
+        self._before_us, self._after_us = self._possible_offsets_us(stamps)
+        self._is_second = cells.codes(columns.repeated, {"N": 0, "Y": 1}) == 1 if columns.repeated else None
+        if ends is not None:
+            self._stated_us = self._spans_us(stamps, ends)
+
+    @property
+    def wall_us(self) -> NDArray[np.int64]:
+        return self._wall_us
+
+    def intervals(
+        self, rows: NDArray[np.intp], has_value: NDArray[np.bool_], left_out: Counter[str], adjusted: Counter[str]
+    ) -> Intervals:
+        """The intervals of those rows of one series that have a value and a time that can be told."""
+        before_us, after_us = self._before_us[rows], self._after_us[rows]
+        exists, occurs_twice = before_us >= after_us, before_us > after_us
+        cause = f"does not exist in {self._clock}, as the clocks go forward; is that the zone of these times?"
+        self._refuse(rows, ~exists & has_value, cause)
+        if self._is_second is None:
+            passes = passes_by_row_order(self._wall_us[rows], occurs_twice)
+        else:
+            passes = self._is_second[rows].astype(np.int8)
+        cause = f"occurs twice in {self._clock}, and the order of rows does not show which is meant; add its offset"
+        self._refuse(rows, (passes == UNTOLD) & has_value, cause)
+        is_placed = exists & (passes < GIVEN_ONCE)
+        times_us = self._wall_us[rows] - np.where(passes == SECOND, after_us, before_us)
+        keep = is_placed & has_value
+        left_out["hour that the clocks skip"] += int((~exists).sum())
+        left_out["hour that occurs twice, given once"] += int((exists & ~is_placed & has_value).sum())
+        left_out["no value"] += int((exists & ~has_value).sum())
+        adjusted["wrong offset, read by the wall clock"] += int(self._repaired[rows[keep]].sum())
+        adjusted["earlier than the row above, sorted by time"] += int((np.diff(times_us[keep]) < 0).sum())
+        if not keep.any():
+            return Intervals(rows[keep], times_us[keep], times_us[keep])
+        self._refuse(rows, keep & (times_us % MINUTE_US != 0), "is not on a whole minute")
+        if self._stated_us is not None:
+            lengths_us = self._stated_us[rows[keep]]
+            self._refuse(rows[keep], ~np.isin(lengths_us, LENGTHS_US), f"has an end that does not fit: {_NO_LENGTH}")
+        else:
+            shown = keep if self._publisher.pads_long_intervals else is_placed
+            lengths_us = self._inferred_lengths_us(rows[shown], times_us[shown])[keep[shown]]
+        return Intervals(rows[keep], times_us[keep] - lengths_us * self._are_ends, lengths_us)
+
+    def _inferred_lengths_us(self, rows: NDArray[np.intp], times_us: NDArray[np.int64]) -> NDArray[np.int64]:
+        # Ends are starts with time running backwards.
+        distinct_us, which = np.unique(-times_us if self._are_ends else times_us, return_inverse=True)
+        self._refuse(rows, np.array([len(distinct_us) == 1]), "is the only time of its series, and has no end")
+        lengths_us = lengths_from_steps_us(distinct_us)
+        if not np.isin(lengths_us, LENGTHS_US).all():
+            cause = f"is in a series with steps of {lengths_us.min() / MINUTE_US:g} minutes: {_NO_LENGTH}"
+            self._refuse(rows, np.array([True]), cause)
+        phases_us, counts = np.unique(distinct_us % lengths_us.min(), return_counts=True)
+        is_astray = distinct_us % lengths_us.min() != phases_us[np.argmax(counts)]
+        self._refuse(rows, is_astray[which], f"is off the series' steps of {lengths_us.min() // MINUTE_US} minutes")
+        return lengths_us[which]
+
+    def _refuse(self, rows: NDArray[np.intp], wrong: NDArray[np.bool_], complaint: str) -> None:
+        if wrong.any():
+            self._cells.refuse_any(self._field, np.arange(len(self._cells)) == rows[np.argmax(wrong)], complaint)
+
+    def _zone(self) -> ZoneInfo:
+        if self._clock is None:
+            cause = (
+                f"the times in column {self._cells.titles[self._field]} have no offset, so their zone cannot be told; "
+                "set timezone to UTC or to a name such as Europe/Berlin"
+            )
+            raise InputError(cause, self._cells.place, int(self._cells.lines[0]))
+        return ZoneInfo(self._clock)
+
+    def _possible_offsets_us(self, stamps: Stamps) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+        lacking = stamps.offset_us == ABSENT
+        before_us, after_us = stamps.offset_us.copy(), stamps.offset_us.copy()
+        if lacking.any():
+            if self._clock is None and not lacking.all():
+                self._cells.refuse_any(self._field, lacking, "has no offset, and other times have; set timezone")
+            before_us[lacking], after_us[lacking] = possible_offsets_us(stamps.wall_us[lacking], self._zone())
+        return before_us, after_us
+
+    def _with_offsets_repaired(self, stamps: Stamps) -> Stamps:
+        for name in self._publisher.offset_zones if stamps.offset_us.any() else ():
+            before_us, after_us = possible_offsets_us(stamps.wall_us, ZoneInfo(name))
+            wrong = (stamps.offset_us != before_us) & (stamps.offset_us != after_us)
+            if wrong.mean() < 0.01:
+                # Had the offset been right and the clock in another zone, the rows would be in order as they are.
+                steps_us = np.diff(stamps.wall_us - stamps.offset_us)
+                self._repaired = wrong & bool((steps_us <= 0).any())
+                self.market_zone = self._clock = name
+                return replace(stamps, offset_us=np.where(self._repaired, ABSENT, stamps.offset_us))
+        return stamps
+
+    def _spans_us(self, starts: Stamps, ends: Stamps) -> NDArray[np.int64]:
+        spans_us = ends.wall_us - starts.wall_us
+        is_exact = (starts.offset_us != ABSENT) & (ends.offset_us != ABSENT)
+        spans_us[is_exact] -= ends.offset_us[is_exact] - starts.offset_us[is_exact]
+        # An end with no date may be midnight, written as 00:00.
+        spans_us[spans_us <= HOUR_US - DAY_US] += DAY_US
+        # An end may be the last second or minute that belongs to the interval.
+        for last_us in (SECOND_US, MINUTE_US):
+            spans_us[~np.isin(spans_us, LENGTHS_US) & np.isin(spans_us + last_us, LENGTHS_US)] += last_us
+        if self._clock is not None and not is_exact.all():
+            # Beside a clock change, publishers write an end by either clock, so it may be an hour out.
+            earlier_us = possible_offsets_us(starts.wall_us - 2 * HOUR_US, self._zone())[0]
+            later_us = possible_offsets_us(starts.wall_us + 2 * HOUR_US, self._zone())[1]
+            is_near = (earlier_us != later_us) & ~is_exact & (spans_us <= 2 * HOUR_US)
+            spans_us[is_near] = (spans_us[is_near] - 1) % HOUR_US + 1
+        return spans_us
+
+    def _lasting(self, stamps: Stamps, length_us: int) -> Stamps:
+        self._stated_us = np.full(len(self._cells), length_us, np.int64)
+        return stamps
+
+    def _numbered(self, dates: Stamps, field: str, quarter_field: str | None) -> Stamps:
+        """Hours from 0 and hours ending go by the wall clock. Periods from 1 are counted from midnight."""
+        cells, title = self._cells, self._cells.titles[field]
+        numbers = cells.whole_numbers(field)
+        cells.refuse_any(field, (numbers < 0) | (numbers > 300), "is not the number of an hour or period")
+        if quarter_field is not None or matches("hourending|he", title):
+            cells.refuse_any(field, (numbers < 1) | (numbers > 24), "is not an hour ending from 1 to 24")
+            wall_us = dates.wall_us + (numbers - 1) * HOUR_US
+            if quarter_field is None:
+                return self._lasting(replace(dates, wall_us=wall_us), HOUR_US)
+            quarters = cells.codes(quarter_field, {str(quarter + 1): quarter for quarter in range(4)}).astype(np.int64)
+            return self._lasting(replace(dates, wall_us=wall_us + quarters * (HOUR_US // 4)), HOUR_US // 4)
+        if numbers.min() == 0 and numbers.max() == 23:
+            return self._lasting(replace(dates, wall_us=dates.wall_us + numbers * HOUR_US), HOUR_US)
+        offsets_us = possible_offsets_us(dates.wall_us, self._zone())[0]
+        days_us = DAY_US + offsets_us - possible_offsets_us(dates.wall_us + DAY_US, self._zone())[0]
+        # The longest period with which some day is exactly full, and none is more than full.
+        fitting = [
+            length_us
+            for length_us in (60 * MINUTE_US, 30 * MINUTE_US, 15 * MINUTE_US, 5 * MINUTE_US)
+            if (numbers * length_us == days_us).any() and 2 * numbers.max() * length_us < 3 * DAY_US
+        ]
+        if numbers.min() == 0 or not fitting:
+            cause = f"column {title} runs from {numbers.min()} to {numbers.max()}, which does not show when its periods"
+            raise InputError(f"{cause} begin; give a whole day, or a column of times", cells.place)
+        length_us = fitting[0]
+        cells.refuse_any(field, numbers * length_us > days_us, f"is past the end of its day in {self._clock}")
+        days, which = np.unique(dates.wall_us, return_inverse=True)
+        highest = np.zeros(len(days), np.int64)
+        np.maximum.at(highest, which, numbers)
+        is_hourly = (highest[which] * HOUR_US == days_us) & (dates.wall_us < days[-1]) & (length_us < HOUR_US)
+        cells.refuse_any(field, is_hourly, "is in a day of hours, among days of shorter periods; split the file there")
+        return self._lasting(Stamps(dates.wall_us + (numbers - 1) * length_us, offsets_us), length_us)
