@@ -162,6 +162,8 @@ class Simulation:
         scenario, info, products = self._scenario, self._tape.info, self._playback.products
         replayed, folders = time.perf_counter(), folder_names(self._seats)
         notes, figures, agents = list(data_notes(info)), dict[str, Any](), {}
+        if scenario.sweep:
+            notes.append("The scenario's sweep block plays no part in a single run; `gridtape sweep` runs it.")
         for name, (loop, seat) in self._seats.items():
             trades, bought_lots = own_trades(loop.exchange, seat.number)
             settlement = settle(seat.participant, loop.exchange, trades, bought_lots)

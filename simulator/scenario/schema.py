@@ -119,6 +119,9 @@ class Scenario(Source):
     latency: Latency = Latency()
     book: Literal["separate", "shared"] = Field(default="separate", description="`shared` makes the agents compete.")
     agents: Entries
+    sweep: dict[str, Any] | None = Field(
+        default=None, exclude_if=lambda grid: not grid, description="The grid of `gridtape sweep`. A run ignores it."
+    )
 
     @classmethod
     def load(cls, path: str | PathLike[str], changes: Mapping[str, Any] | None = None) -> Self:
