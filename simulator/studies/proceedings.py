@@ -1,0 +1,151 @@
+"""What every study does around its own question: claim the folder, count the runs, and write up."""
+
+import threading
+import time
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, nullcontext
+from datetime import date
+from importlib.metadata import version
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from exchange.errors import InputError
+from replay_data.output_folder import output_folder
+from simulator.errors import AgentError
+from simulator.scenario.schema import Scenario
+from simulator.studies.cache import cache_folder
+from simulator.studies.jobs import Failure, Outcome
+from simulator.studies.runner import Runner, RunOptions
+from simulator.studies.study import FORMAT, SUMMARY, Study, write_study
+
+_LONG_TABLES = ("daily", "trials")
+_MOST_RUN_NOTES = 12
+
+
+class Proceedings:
+    def __init__(self, kind: str, scenario: Scenario, runner: Runner, folder: Path | None) -> None:
+        self._kind, self._scenario, self.runner, self._folder = kind, scenario, runner, folder
+        self._began = time.perf_counter()
+        self._lock, self._finished = threading.Lock(), 0
+        self._outcomes: list[tuple[str, Outcome]] = []
+        self._failures: list[tuple[str, Failure]] = []
+        self.expected_runs = 1
+        """For the progress bar alone."""
+
+    def run_all(self, scenarios: Iterable[Scenario]) -> list[Outcome | Failure]:
+        self._show_progress()
+        return self.runner.run_all(scenarios, self._count_run)
+
+    def record(self, run: str, outcome: Outcome | Failure) -> None:
+        """Name a run whose notes or failure the reader should see. Call it in an order that no rerun changes."""
+        if isinstance(outcome, Failure):
+            self._failures.append((run, outcome))
+        else:
+            self._outcomes.append((run, outcome))
+
+    def no_answer(self) -> Exception:
+        """For a study with too few runs left to say anything: the first failure, as a single run would raise it."""
+        run, failure = self._failures[0]
+        message = f"the study has no answer, since its runs failed. The first was {run}: {failure.error}"
+        if failure.fault == "gridtape":
+            return RuntimeError(f"{message}\n{failure.details}")
+        return AgentError(f"{failure.details}\n{message}") if failure.fault == "agent" else InputError(message)
+
+    def conclude(
+        self,
+        answer: str,
+        notes: Iterable[str],
+        options: Mapping[str, Any],
+        tables: dict[str, pl.DataFrame],
+        **headline: Any,
+    ) -> Study:
+        summaries = [outcome.summary for _, outcome in self._outcomes]
+        is_synthetic = any(summary["data"]["synthetic"] for summary in summaries)
+        if is_synthetic:
+            every = all(summary["data"]["synthetic"] for summary in summaries)
+            answer = f"{'On a synthetic market' if every else 'Partly on a synthetic market'}, {answer}"
+        if self._failures:
+            answer += f"; {len(self._failures):,} {'run' if len(self._failures) == 1 else 'runs'} failed"
+        summary = {
+            "format": FORMAT,
+            "gridtape": version("gridtape"),
+            "kind": self._kind,
+            "answer": f"{answer[0].upper()}{answer[1:]}.",
+            **headline,
+            "options": dict(options),
+            **{name: _plain_rows(table) for name, table in tables.items() if name not in _LONG_TABLES},
+            "tables": list(tables),
+            "delivery": {
+                "from": min(summary["delivery"]["from"] for summary in summaries),
+                "to": max(summary["delivery"]["to"] for summary in summaries),
+            },
+            "data": summaries[-1]["data"] | {"synthetic": is_synthetic},
+            "repeatable": all(outcome.is_reusable for _, outcome in self._outcomes),
+            "notes": [*self._notes_of_runs(), *notes, *self.runner.notes],
+            "failed": [
+                {"run": run, "error": failure.error, "fault": failure.fault, "traceback": failure.details}
+                for run, failure in self._failures
+            ],
+            "timing": {
+                "total_seconds": round(time.perf_counter() - self._began, 4),
+                "runs_made": self.runner.runs_made,
+                "runs_reused": self.runner.runs_reused,
+                "workers": self.runner.worker_count,
+            },
+        }
+        study = Study(summary, self._scenario.model_dump(mode="json", by_alias=True), tables)
+        if self._folder is not None:
+            write_study(study, self._folder)
+        return study
+
+    def _notes_of_runs(self) -> list[str]:
+        """A note that every run has is given once, and any other with the runs that have it."""
+        runs: dict[str, list[str]] = {}
+        for run, outcome in self._outcomes:
+            for note in outcome.summary["notes"]:
+                runs.setdefault(note, []).append(run)
+        common = [note for note, names in runs.items() if len(names) == len(self._outcomes)]
+        others = [
+            f"In {names[0]}{f' and {len(names) - 1:,} more' * (len(names) > 1)}: {note}"
+            for note, names in runs.items()
+            if note not in common
+        ]
+        if len(others) > _MOST_RUN_NOTES:
+            others[_MOST_RUN_NOTES:] = [f"Single runs have {len(others) - _MOST_RUN_NOTES:,} more notes of this kind."]
+        return common + others
+
+    def _count_run(self) -> None:
+        with self._lock:
+            self._finished += 1
+        self._show_progress()
+
+    def _show_progress(self) -> None:
+        if self.runner.progress:
+            self.runner.progress(f"{self._finished:,} runs done", min(self._finished / self.expected_runs, 1))
+
+
+@contextmanager
+def proceedings(
+    kind: str, scenario: Scenario, out: str | PathLike[str] | None, options: RunOptions
+) -> Iterator[Proceedings]:
+    if out is not None and (cache := cache_folder(options.get("cache"))) and cache.is_relative_to(Path(out).resolve()):
+        raise InputError("would hold the run cache, and is replaced whole; put the cache outside it", out)
+    # The folder is claimed first, so that a long study does not end in a refusal to write.
+    with nullcontext() if out is None else output_folder(Path(out), SUMMARY) as folder, Runner(**options) as runner:
+        yield Proceedings(kind, scenario, runner, folder)
+
+
+def figures_of(outcome: Outcome, agent: str) -> dict[str, Any]:
+    """An agent's numbers in a run's summary."""
+    figures = outcome.summary["agents"][agent]
+    return {name: value for name, value in figures.items() if value is None or isinstance(value, int | float)}
+
+
+def _plain_rows(table: pl.DataFrame) -> list[dict[str, Any]]:
+    return [
+        {name: value.isoformat() if isinstance(value, date) else value for name, value in row.items()}
+        for row in table.iter_rows(named=True)
+    ]

@@ -1,0 +1,206 @@
+"""Make a study's runs: from the cache where their key is known, and else on workers."""
+
+import hashlib
+import shutil
+import tempfile
+import threading
+from collections.abc import Callable, Iterable
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
+from contextlib import ExitStack
+from dataclasses import dataclass
+from datetime import date
+from os import PathLike
+from pathlib import Path
+from typing import Self, TypedDict
+
+import cloudpickle
+
+from exchange.errors import InputError
+from replay_data.store import TapeStore, is_store
+from simulator.log import log
+from simulator.playback import Playback, Progress, open_data
+from simulator.scenario.schema import Scenario
+from simulator.studies.cache import RunCache, cache_folder
+from simulator.studies.cluster import ClusterWorkers
+from simulator.studies.files import ABSENT, content_digest, engine_digest
+from simulator.studies.fingerprint import Fingerprint
+from simulator.studies.jobs import Failure, Job, Outcome, solvers_of
+from simulator.studies.users_code import CodeFinder, ModuleSource
+from simulator.studies.workers import LocalWorkers, usable_cores
+
+MOST_WORKERS = 1024
+_POLL_SECONDS = 0.1
+_NOT_READ_BY_CONVERSION = {"products", "agents_stop_before", "imbalance_penalty_per_mwh"}
+
+
+class RunOptions(TypedDict, total=False):
+    """How any study makes its runs. None of these changes a figure."""
+
+    workers: int | None
+    """Local processes. By default, one for each core."""
+    scheduler: str | None
+    """The address of a Dask scheduler, in place of local processes."""
+    cache: str | PathLike[str] | None
+    """Where finished runs are kept. By default GRIDTAPE_CACHE, or else the user's cache folder."""
+    fresh: bool
+    """Make every run again, and store it in place of the old."""
+    progress: Progress | None
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """All that a run depends on."""
+
+    key: str
+    files: dict[Path, str]
+    sources: dict[str, ModuleSource]
+
+
+class Runner:
+    """Several threads may use one runner. Closing it ends their waits, and its workers."""
+
+    def __init__(
+        self,
+        workers: int | None = None,
+        scheduler: str | None = None,
+        cache: str | PathLike[str] | None = None,
+        fresh: bool = False,
+        progress: Progress | None = None,
+    ) -> None:
+        if workers is not None and scheduler is not None:
+            raise InputError("give either workers or a scheduler: a cluster has its own workers")
+        if workers is not None and not 1 <= workers <= MOST_WORKERS:
+            raise InputError(f"workers should be from 1 to {MOST_WORKERS:,}, not {workers}")
+        self._cache_folder = cache_folder(cache)
+        self._cache, self._is_fresh, self.progress = RunCache(self._cache_folder), fresh, progress
+        self._engine, self._code = engine_digest(), CodeFinder()
+        self._digests: dict[Path, str] = {}
+        self._stores: dict[str, Path] = {}
+        self._lock, self._resources, self._is_closed = threading.RLock(), ExitStack(), False
+        self._is_remote = scheduler is not None
+        self._workers = LocalWorkers(workers or usable_cores()) if scheduler is None else ClusterWorkers(scheduler)
+        self.notes: dict[str, None] = {}
+        """In order, and each once."""
+        self.runs_made = self.runs_reused = 0
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._is_closed = True
+        with self._resources:
+            self._workers.close()
+
+    @property
+    def worker_count(self) -> int:
+        return self._workers.count
+
+    def run_all(
+        self, scenarios: Iterable[Scenario], on_finish: Callable[[], None] = lambda: None
+    ) -> list[Outcome | Failure]:
+        """The outcomes in the order of the scenarios. Each is stored as soon as it is known."""
+        outcomes: dict[int, Outcome | Failure] = {}
+        running: dict[Future[Outcome | Failure], tuple[int, Inputs]] = {}
+
+        def collect(leaving: int) -> None:
+            while len(running) > leaving:
+                finished, _ = wait(running, _POLL_SECONDS, FIRST_COMPLETED)
+                if self._is_closed:
+                    raise CancelledError
+                for future in finished:
+                    number, inputs = running.pop(future)
+                    outcomes[number] = self._keep(future, inputs)
+                    on_finish()
+
+        for number, scenario in enumerate(scenarios):
+            with self._lock:
+                inputs = self.inputs(scenario)
+                if not self._is_fresh and (stored := self._cache.get(inputs.key)):
+                    outcomes[number] = stored
+                    self.runs_reused += 1
+                    on_finish()
+                    continue
+                running[self._workers.submit(self._job(scenario, inputs))] = number, inputs
+            # Enough to keep every worker busy, and not thousands of copies of an agent's trained model.
+            collect(leaving=2 * self.worker_count)
+        collect(leaving=0)
+        return [outcomes[number] for number in range(len(outcomes))]
+
+    def inputs(self, scenario: Scenario) -> Inputs:
+        """A file counts with the content that it had when the study first met it."""
+        try:
+            fingerprint = Fingerprint(scenario)
+        except Exception as error:
+            raise _cannot_travel(error) from error
+        for path in fingerprint.paths - self._digests.keys():
+            self._digests[path] = content_digest(path)
+        files = {path: self._digests[path] for path in sorted(fingerprint.paths)}
+        code, sources = self._code.gather(fingerprint.modules)
+        key = hashlib.sha256(ascii((self._engine, fingerprint.digest, list(files.values()), code)).encode())
+        return Inputs(key.hexdigest(), files, sources)
+
+    def delivery_days(self, scenario: Scenario) -> list[date]:
+        self.inputs(scenario)
+        scenario = self._on_a_store(scenario)
+        with open_data(scenario) as tape:
+            playback = Playback(tape, scenario, scenario.market.products)
+            playback.close()
+        return playback.products.days
+
+    def _job(self, scenario: Scenario, inputs: Inputs) -> Job:
+        scenario = self._on_a_store(scenario)
+        files = self.inputs(scenario).files if self._is_remote else {}
+        try:
+            pickled = cloudpickle.dumps(scenario)
+        except Exception as error:
+            raise _cannot_travel(error) from error
+        needed = {path: digest for path, digest in files.items() if digest != ABSENT}
+        return Job(pickled, inputs.sources, self._engine, needed, solvers_of(scenario))
+
+    def _on_a_store(self, scenario: Scenario) -> Scenario:
+        """The scenario with its order files converted, once for all the runs that read them the same way."""
+        data = scenario.data
+        if data.orders is None or is_store(data.orders):
+            return scenario
+        reading = data.model_dump_json() + scenario.market.model_dump_json(exclude=_NOT_READ_BY_CONVERSION)
+        if reading not in self._stores:
+            tape = self._resources.enter_context(open_data(scenario, self.progress))
+            assert isinstance(tape, TapeStore)
+            self._stores[reading] = self._shared(tape.path) if self._is_remote else tape.path
+            log.info("order files converted", orders=str(data.orders))
+        stored = data.model_copy(update={"orders": self._stores[reading], "columns": None})
+        return scenario.model_copy(update={"data": stored})
+
+    def _shared(self, store: Path) -> Path:
+        """Other machines cannot see this one's temporary folder, and may see the cache."""
+        try:
+            (parent := (self._cache_folder or Path()).absolute()).mkdir(parents=True, exist_ok=True)
+            folder = self._resources.enter_context(tempfile.TemporaryDirectory(prefix="tape-", dir=parent))
+            return Path(shutil.move(store, folder))
+        except OSError as error:
+            raise InputError(f"cannot hold the converted orders: {error.strerror or error}", parent) from None
+
+    def _keep(self, future: Future[Outcome | Failure], inputs: Inputs) -> Outcome | Failure:
+        try:
+            outcome = future.result()
+        except Exception as error:
+            outcome = Failure(f"its worker gave no answer: {error!r}", "worker")
+        changed = [path for path, digest in inputs.files.items() if content_digest(path) != digest]
+        with self._lock:
+            self.runs_made += 1
+            for path in changed:
+                self.notes[f"{path} changed during the study, so its runs may not have read the same content."] = None
+            if isinstance(outcome, Outcome) and outcome.is_reusable and not changed:
+                try:
+                    self._cache.put(inputs.key, outcome)
+                except OSError as error:
+                    cause = error.strerror or error
+                    self.notes[f"Runs could not be stored ({cause}), so none will be reused; name another cache."] = (
+                        None
+                    )
+        log.info("run finished", key=inputs.key[:12], failed=isinstance(outcome, Failure))
+        return outcome
+
+
+def _cannot_travel(error: Exception) -> InputError:
+    return InputError(f"an agent holds something that cannot be sent to a worker ({error}); make it in on_start")

@@ -1,0 +1,269 @@
+"""Walk-forward training: choose parameters on past days, and count only what they earn on the days that follow."""
+
+import math
+from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
+from datetime import date, timedelta
+from functools import partial
+from itertools import pairwise
+from os import PathLike
+from types import UnionType
+from typing import Annotated, Any, NamedTuple, Union, Unpack, get_args, get_origin
+
+import polars as pl
+
+from agents import Agent, Intrinsic
+from exchange.errors import InputError
+from exchange.settings import suggestion
+from exchange.times import format_time, local_time_us
+from simulator.scenario.schema import Scenario
+from simulator.studies import comparison
+from simulator.studies.jobs import Failure, Outcome
+from simulator.studies.proceedings import Proceedings, proceedings
+from simulator.studies.runner import RunOptions
+from simulator.studies.searches import Range, Values, default_trials, search
+from simulator.studies.study import Study
+from simulator.studies.variants import ScenarioOrFile, loaded, one_agent, variant
+from simulator.studies.windows import Window, walk_forward
+
+PARAMETERS = {"phi": (0.0, 10.0)}
+MOST_TRIALS = 1_000
+_DAILY = {"window": pl.Int64, "day": pl.Date, "profit": pl.Float64, "baseline_profit": pl.Float64}
+_TESTED = dict.fromkeys(("profit", "baseline_profit", "initial_mwh", "baseline_initial_mwh"), pl.Float64)
+_LEVELS_NOTE = (
+    "Each window is a run of its own, so nothing is traded across its edges. The battery starts it at the level at "
+    "which it ended the one before; training runs start at the scenario's initial level."
+)
+
+
+class _Trial(NamedTuple):
+    values: Values
+    profit: float | None
+    failure: Failure | None
+
+
+class _Question(NamedTuple):
+    scenario: Scenario
+    agent: str
+    ranges: dict[str, Range]
+    baseline: dict[str, Any]
+
+    def on_days(self, first: date, last: date, values: Values, levels: Mapping[str, float]) -> Scenario:
+        changes: dict[str, Any] = {"delivery": {"from": first, "to": last}}
+        changes |= {f"agents.{self.agent}.{name}": value for name, value in values.items()}
+        for name, level_mwh in levels.items():
+            battery = self.scenario.agents[name].battery
+            soc = min(max(level_mwh / battery.capacity_mwh, battery.min_soc), battery.max_soc)
+            changes[f"agents.{name}.battery.initial_soc"] = soc
+        return variant(self.scenario, changes)
+
+
+def tune(
+    scenario: ScenarioOrFile,
+    out: str | PathLike[str] | None = None,
+    *,
+    agent: str | None = None,
+    parameters: Mapping[str, tuple[float, float]] | None = None,
+    window: str = "month",
+    gap_days: int = 1,
+    trials: int | None = None,
+    **options: Unpack[RunOptions],
+) -> Study:
+    """Train one agent's `parameters`, each between two bounds, on every window and apply them to the next.
+
+    `window` is `month` or a number of days such as `7d`. The baseline has φ = 0, and any other parameter as the
+    scenario gives it.
+    """
+    scenario, agent, notes = one_agent(loaded(scenario), agent)
+    question = _question(scenario, agent, parameters or PARAMETERS)
+    usual_trials = default_trials(question.ranges)
+    if not 2 <= (trials := usual_trials if trials is None else trials) <= MOST_TRIALS:
+        raise InputError(f"trials should be from 2 to {MOST_TRIALS:,}, not {trials}")
+    with proceedings("tune", scenario, out, options) as study:
+        windows = walk_forward(study.runner.delivery_days(scenario), window, gap_days)
+        _refuse_budgets_that_would_restart(scenario, windows)
+        study.expected_runs = len(windows) * (trials + 3)
+        searches = _train_all(study, question, windows, trials)
+        rows, daily = _test_all(study, question, windows, searches)
+        if not daily:
+            raise study.no_answer()
+        _, _, profits, baseline_profits = zip(*daily, strict=True)
+        headline = {
+            "agent": agent,
+            "baseline": question.baseline,
+            "profit": round(math.fsum(profits), 6),
+            "baseline_profit": round(math.fsum(baseline_profits), 6),
+            **comparison.compare(profits, baseline_profits),
+        }
+        tried = [
+            {"window": number, "trial": count, **_columns(trial.values), "train_profit": trial.profit}
+            for number, searched in enumerate(searches, 1)
+            for count, trial in enumerate(searched, 1)
+        ]
+        types = _columns({name: pl.Int64 if each.is_whole else pl.Float64 for name, each in question.ranges.items()})
+        types["train_profit"] = pl.Float64
+        tables = {
+            "windows": pl.DataFrame(
+                rows, {"window": pl.Int64} | dict.fromkeys(Window._fields, pl.Date) | types | _TESTED
+            ),
+            "trials": pl.DataFrame(tried, {"window": pl.Int64, "trial": pl.Int64} | types),
+            "daily": pl.DataFrame(daily, _DAILY, orient="row"),
+        }
+        notes += [_LEVELS_NOTE, *_notes_on_choices(question, rows)]
+        bounds = {name: [each.low, each.high] for name, each in question.ranges.items()}
+        given = {"parameters": bounds, "window": window, "gap_days": gap_days, "trials": trials}
+        return study.conclude(_answer(headline, len(daily)), notes, given, tables, **headline)
+
+
+def _question(scenario: Scenario, name: str, parameters: Mapping[str, tuple[float, float]]) -> _Question:
+    agent, ranges = scenario.agents[name].agent, {}
+    numeric = {key: kind for key in type(agent).model_fields if (kind := _number_type(agent, key))}
+    for key, bounds in parameters.items():
+        if key not in numeric:
+            hint = suggestion(key, numeric)
+            raise InputError(f"{name} has no numeric parameter {key} to tune with --parameter NAME=LOW:HIGH; {hint}")
+        try:
+            low, high = map(float, bounds)
+        except (TypeError, ValueError):
+            raise InputError(f"the bounds of {key} should be two numbers, not {bounds!r}") from None
+        if not -math.inf < low < high < math.inf:
+            raise InputError(f"the bounds of {key} should be finite, with the lower first, not {low:g} and {high:g}")
+        if numeric[key] is int and (low % 1 or high % 1):
+            raise InputError(f"{key} is a whole number, so its bounds should be too")
+        ranges[key] = Range(numeric[key](low), numeric[key](high), numeric[key] is int)
+    if len(ranges) == 1:
+        # A bound that the agent refuses is a slip, better told now. With several, a corner may rightly be refused.
+        for bound in next(iter(ranges.values()))[:2]:
+            variant(scenario, {f"agents.{name}.{next(iter(ranges))}": bound})
+    baseline = {key: 0.0 if key == "phi" and isinstance(agent, Intrinsic) else getattr(agent, key) for key in ranges}
+    return _Question(scenario, name, ranges, baseline)
+
+
+def _number_type(agent: Agent, name: str) -> type | None:
+    kinds = [type(agent).model_fields[name].annotation]
+    for kind in kinds:
+        kinds += get_args(kind) if get_origin(kind) in (Annotated, Union, UnionType) else ()
+    return float if float in kinds else int if int in kinds else None
+
+
+def _refuse_budgets_that_would_restart(scenario: Scenario, windows: list[Window]) -> None:
+    for name, entry in scenario.agents.items():
+        for period, label in (("week", "%G %V"), ("year", "%Y")):
+            splits = any(
+                format(each.test_to, label) == format(then.test_from, label) for each, then in pairwise(windows)
+            )
+            if splits and getattr(entry.battery, f"max_cycles_per_{period}") is not None:
+                raise InputError(
+                    f"{name} has max_cycles_per_{period}, and every window within a {period} would get that budget "
+                    f"whole; use max_cycles_per_day, or windows of whole {period}s"
+                )
+
+
+def _train_all(study: Proceedings, question: _Question, windows: list[Window], trials: int) -> list[list[_Trial]]:
+    """A search needs each answer before its next question, but the windows do not need each other's."""
+    threads = ThreadPoolExecutor(2 * max(study.runner.worker_count, 1), "gridtape-search")
+    try:
+        return list(threads.map(partial(_train, study, question, trials), windows))
+    finally:
+        # After Ctrl-C they end when the runner closes, so waiting here would be for ever.
+        threads.shutdown(wait=False, cancel_futures=True)
+
+
+def _train(study: Proceedings, question: _Question, trials: int, window: Window) -> list[_Trial]:
+    tried: dict[tuple[float, ...], _Trial] = {}
+
+    def objective(values: Values) -> float | None:
+        if (key := tuple(values.values())) not in tried:
+            outcome: Outcome | Failure
+            try:
+                scenario = question.on_days(window.train_from, window.train_to, values, {})
+            except InputError as error:
+                outcome = Failure(str(error), "input")
+            else:
+                (outcome,) = study.run_all([scenario])
+            if isinstance(outcome, Failure):
+                tried[key] = _Trial(values, None, outcome)
+            else:
+                tried[key] = _Trial(values, outcome.summary["agents"][question.agent]["profit"], None)
+        return tried[key].profit
+
+    # Brent's method never tries a bound, where φ = 0 lies. Being first, the baseline also wins a tie.
+    baseline, ranges = question.baseline, question.ranges
+    if all(baseline[name] is not None and each.low <= baseline[name] <= each.high for name, each in ranges.items()):
+        objective(baseline)
+    search(objective, ranges, trials)
+    return list(tried.values())
+
+
+def _test_all(
+    study: Proceedings, question: _Question, windows: list[Window], searches: list[list[_Trial]]
+) -> tuple[list[dict[str, Any]], list[tuple[int, date, float, float]]]:
+    """The rows of `windows` and of `daily`. A window in which either side fails counts for neither."""
+    agent, rows, daily = question.agent, list[dict[str, Any]](), list[tuple[int, date, float, float]]()
+    levels: list[dict[str, float]] = [{}, {}]
+    for number, (window, trials) in enumerate(zip(windows, searches, strict=True), 1):
+        rows.append(row := {"window": number, **window._asdict()})
+        for trial in trials:
+            if trial.failure:
+                study.record(f"window {number}, training with {_in_words(trial.values)}", trial.failure)
+        if not (finished := [trial for trial in trials if trial.profit is not None]):
+            continue
+        best = max(finished, key=lambda trial: trial.profit or 0.0)
+        row |= _columns(best.values) | {"train_profit": best.profit}
+        sides = zip((best.values, question.baseline), levels, strict=True)
+        outcomes = study.run_all(question.on_days(window.test_from, window.test_to, *side) for side in sides)
+        tuned, baseline = _without_hindsight(outcomes[0], question, window), outcomes[1]
+        study.record(f"window {number}, tuned", tuned)
+        study.record(f"window {number}, baseline", baseline)
+        if isinstance(tuned, Failure) or isinstance(baseline, Failure):
+            continue
+        figures = [outcome.summary["agents"] for outcome in (tuned, baseline)]
+        levels = [{name: own["final_mwh"] for name, own in side.items()} for side in figures]
+        for prefix, side in zip(("", "baseline_"), figures, strict=True):
+            row |= {f"{prefix}{name}": side[agent][name] for name in ("profit", "initial_mwh")}
+        baseline_days = baseline.daily_profit(agent)
+        daily += [(number, day, profit, baseline_days[day]) for day, profit in tuned.daily_profit(agent).items()]
+    return rows, daily
+
+
+def _without_hindsight(outcome: Outcome | Failure, question: _Question, window: Window) -> Outcome | Failure:
+    """An order on the tape opens its product, even days before the calendar does."""
+    if isinstance(outcome, Failure) or (first_us := outcome.first_order[question.agent]) is None:
+        return outcome
+    if first_us >= local_time_us(window.train_to + timedelta(days=1), question.scenario.market.zone):
+        return outcome
+    cause = f"it traded at {format_time(first_us)}, before the days that it was trained on were over; widen --gap-days"
+    return Failure(cause, "input")
+
+
+def _columns(values: Mapping[str, Any]) -> dict[str, Any]:
+    return {f"parameter.{name}": value for name, value in values.items()}
+
+
+def _in_words(values: Mapping[str, Any]) -> str:
+    return " and ".join(f"{name} = {'none' if value is None else format(value, 'g')}" for name, value in values.items())
+
+
+def _notes_on_choices(question: _Question, rows: list[dict[str, Any]]) -> list[str]:
+    notes = [
+        f"Window {row['window']} is left out of both sides, since a run of it failed."
+        for row in rows
+        if "profit" not in row
+    ]
+    for name, (low, high, _) in question.ranges.items():
+        chosen = [row[key] for row in rows if (key := f"parameter.{name}") in row]
+        for bound in {low, high} - {question.baseline[name]}:
+            if count := sum(abs(value - bound) <= (high - low) / 50 for value in chosen):
+                notes.append(
+                    f"{name} is at its bound {bound:g} in {count} of {len(chosen)} windows; try a wider range."
+                )
+    return notes
+
+
+def _answer(headline: dict[str, Any], days: int) -> str:
+    return (
+        f"the agent {headline['agent']} earns {headline['profit']:,.2f} on {days:,} {'day' if days == 1 else 'days'} "
+        f"out of sample with {' and '.join(headline['baseline'])} trained on the window before, "
+        f"{comparison.in_words(headline)} than with {_in_words(headline['baseline'])}, "
+        f"and {comparison.verdict_in_words(headline)}"
+    )

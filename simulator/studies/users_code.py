@@ -1,0 +1,174 @@
+"""The source of a user's modules: gathered where a study starts, and imported from memory where a run is made.
+
+A run therefore executes exactly the text that its key covers, whatever is on its worker's disk or was imported there
+before, and no module-level state passes from one run to the next.
+"""
+
+import dis
+import hashlib
+import importlib.metadata
+import importlib.util
+import sys
+import sysconfig
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from functools import cached_property
+from importlib.machinery import ModuleSpec, PathFinder
+from pathlib import Path
+from types import CodeType, ModuleType
+from typing import Any, NamedTuple
+
+from simulator.studies.files import ENGINE_PACKAGES, content_digest
+
+_COMPUTED_IMPORTS = {"import_module", "__import__", "spec_from_file_location", "run_path", "run_module"}
+
+
+class ModuleSource(NamedTuple):
+    file: str | None
+    """None for a package without an `__init__.py`."""
+    folders: list[str] | None
+    """Where a package's modules are. None for a plain module."""
+    text: bytes
+
+
+class _Module(NamedTuple):
+    digest: str
+    source: ModuleSource | None = None
+    imports: tuple[str, ...] = ()
+
+
+class CodeFinder:
+    """Reads each module once, so that an edit during a study reaches none of its runs."""
+
+    def __init__(self) -> None:
+        self._modules: dict[str, _Module | None] = {}
+
+    def gather(self, names: set[str]) -> tuple[dict[str, str], dict[str, ModuleSource]]:
+        """Digests of these modules and all that they import, and the source of those that are the user's own."""
+        found: dict[str, _Module] = {}
+        waiting, seen = list(names), set[str]()
+        while waiting:
+            name = waiting.pop()
+            if not name or name in seen or name.partition(".")[0] in (*ENGINE_PACKAGES, "__main__"):
+                continue
+            seen.add(name)
+            waiting.append(name.rpartition(".")[0])
+            if name not in self._modules:
+                self._modules[name] = self._read(name)
+            if module := self._modules[name]:
+                found[name] = module
+                waiting += module.imports
+        digests = {name: found[name].digest for name in sorted(found)}
+        return digests, {name: module.source for name, module in found.items() if module.source}
+
+    @cached_property
+    def _distributions(self) -> Mapping[str, list[str]]:
+        return importlib.metadata.packages_distributions()
+
+    def _read(self, name: str) -> _Module | None:
+        top_name = name.partition(".")[0]
+        top_file, top_folders = _locate(top_name)
+        if not (place := top_file or next(iter(top_folders or ()), None)):
+            return None
+        if {"site-packages", "dist-packages"}.isdisjoint(Path(place).parts):
+            if top_name in sys.stdlib_module_names and Path(place).is_relative_to(sysconfig.get_path("stdlib")):
+                return None
+        elif top_name in self._distributions:
+            return self._installed(name) if name == top_name else None
+        file, folders = _locate(name)
+        if file is None:
+            return None if folders is None else _Module("", ModuleSource(None, folders, b""))
+        if not file.lower().endswith(".py"):
+            return _Module(content_digest(Path(file)))
+        try:
+            text = Path(file).read_bytes()
+        except OSError:
+            return None
+        imports: list[str] = []
+        # A module that cannot be compiled fails in the run that imports it.
+        with suppress(SyntaxError, ValueError):
+            code = compile(text, file, "exec", dont_inherit=True)
+            imports += imported_by(code, name if folders is not None else name.rpartition(".")[0], Path(file).parent)
+        digest = hashlib.sha256(bytes(Path(file)) + text).hexdigest()
+        return _Module(digest, ModuleSource(file, folders, text), tuple(imports))
+
+    def _installed(self, name: str) -> _Module:
+        """An installer's record holds a hash of each file, so it also tells two builds of one version apart."""
+        owners = map(importlib.metadata.distribution, sorted(self._distributions[name]))
+        records = [(owner.version, owner.read_text("RECORD")) for owner in owners]
+        return _Module(hashlib.sha256(repr(records).encode()).hexdigest())
+
+
+def _locate(name: str) -> tuple[str | None, list[str] | None]:
+    """A module's file and a package's folders, without running either."""
+    if (module := sys.modules.get(name)) is not None:
+        file, folders = vars(module).get("__file__"), vars(module).get("__path__")
+        return file, None if folders is None else list(folders)
+    parent, _, own_name = name.rpartition(".")
+    spec = PathFinder.find_spec(own_name, _locate(parent)[1] or []) if parent else importlib.util.find_spec(name)
+    if spec is None:
+        return None, None
+    if parent and not spec.has_location:
+        # Python would look these folders up anew through the parent, which need not be imported.
+        return None, [str(Path(folder, own_name)) for folder in _locate(parent)[1] or []]
+    folders = spec.submodule_search_locations
+    return spec.origin if spec.has_location else None, None if folders is None else list(folders)
+
+
+def nested_code(code: CodeType) -> Iterator[CodeType]:
+    yield code
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from nested_code(constant)
+
+
+def imported_by(code: CodeType, package: str, folder: Path | None = None) -> Iterator[str]:
+    """Every name that the code may import as a module, at its top or inside a function."""
+    for block in nested_code(code):
+        if folder is not None and not _COMPUTED_IMPORTS.isdisjoint(block.co_names):
+            # Which module it means is known only when it runs, so it may be any neighbour.
+            for path in folder.rglob("*.py"):
+                parts = [part for part in path.relative_to(folder).with_suffix("").parts if part != "__init__"]
+                if parts and all(map(str.isidentifier, parts)):
+                    yield ".".join([package, *parts]).lstrip(".")
+        steps = [step for step in dis.get_instructions(block) if step.opname != "EXTENDED_ARG"]
+        for level, members, step in zip(steps, steps[1:], steps[2:], strict=False):
+            if step.opname == "IMPORT_NAME":
+                with suppress(ImportError):
+                    name = importlib.util.resolve_name("." * level.argval + step.argval, package)
+                    yield from (name, *(f"{name}.{member}" for member in members.argval or ()))
+
+
+class _Importer:
+    def __init__(self, sources: Mapping[str, ModuleSource]) -> None:
+        self._sources = sources
+
+    def find_spec(self, name: str, *_: Any) -> ModuleSpec | None:
+        if name not in self._sources:
+            return None
+        source = self._sources[name]
+        spec = ModuleSpec(name, self, origin=source.file)  # type: ignore[arg-type]
+        spec.submodule_search_locations, spec.has_location = source.folders, source.file is not None
+        return spec
+
+    def create_module(self, spec: ModuleSpec) -> None:
+        return None
+
+    def exec_module(self, module: ModuleType) -> None:
+        source = self._sources[module.__name__]
+        exec(compile(source.text, source.file or module.__name__, "exec", dont_inherit=True), vars(module))
+
+
+@contextmanager
+def importable(sources: Mapping[str, ModuleSource]) -> Iterator[None]:
+    """Within the block, these modules are imported afresh from their text."""
+    importer: Any = _Importer(sources)
+    hidden = {name: sys.modules.pop(name) for name in sources if name in sys.modules}
+    sys.meta_path.insert(0, importer)
+    try:
+        yield
+    finally:
+        sys.meta_path.remove(importer)
+        for name in sources:
+            sys.modules.pop(name, None)
+        sys.modules.update(hidden)
