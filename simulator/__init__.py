@@ -11,6 +11,10 @@ if TYPE_CHECKING:
     from simulator.results.result import Result
     from simulator.scenario.schema import Scenario
     from simulator.simulation import Simulation, run
+    from simulator.studies.speed import speed
+    from simulator.studies.study import Study
+    from simulator.studies.sweep import sweep
+    from simulator.studies.tune import tune
 
 __all__ = [
     "AgentError",
@@ -18,6 +22,7 @@ __all__ = [
     "Result",
     "Scenario",
     "Simulation",
+    "Study",
     "book",
     "convert",
     "inspect",
@@ -25,8 +30,11 @@ __all__ = [
     "product_statistics",
     "run",
     "snapshots",
+    "speed",
+    "sweep",
     "synth",
     "trades",
+    "tune",
 ]
 
 _HOMES = {
@@ -37,6 +45,10 @@ _HOMES = {
     "simulator.results.result": ["Result"],
     "simulator.scenario.schema": ["Scenario"],
     "simulator.simulation": ["Simulation", "run"],
+    "simulator.studies.speed": ["speed"],
+    "simulator.studies.study": ["Study"],
+    "simulator.studies.sweep": ["sweep"],
+    "simulator.studies.tune": ["tune"],
 }
 
 

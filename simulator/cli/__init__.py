@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from simulator.cli import agent_commands, data_commands, run_commands
+from simulator.cli import agent_commands, data_commands, run_commands, study_commands
 
 app = typer.Typer(
     help="Replay continuous intraday power markets, and let battery agents trade them.",
@@ -16,7 +16,12 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for _panel, _module in (("Run", run_commands), ("Agents", agent_commands), ("Market data", data_commands)):
+for _panel, _module in (
+    ("Run", run_commands),
+    ("Studies", study_commands),
+    ("Agents", agent_commands),
+    ("Market data", data_commands),
+):
     for _command in _module.COMMANDS:
         app.command(rich_help_panel=_panel)(_command)
 
