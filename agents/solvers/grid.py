@@ -1,11 +1,9 @@
 """The paper's grid solver. It knows neither repairs nor cycle limits, and leaves those to the exact solver."""
 
-import math
-
 import numpy as np
 
 from agents.solvers.exact import ExactSolver
-from agents.solvers.grid_kernels import GRID, IMPOSSIBLE, MOVE, ROW, Grid, plan_on_grid, skip_idle_wakes_on_grid
+from agents.solvers.grid_kernels import GRID, IMPOSSIBLE, MOVE, ROW, SPAN, Grid, plan_on_grid, skip_idle_wakes_on_grid
 from agents.solvers.lanes import LANES
 from agents.solvers.problem import NO_HARM, Problem
 from agents.solvers.records import CORNER, STAGE, Integers, Stages
@@ -40,12 +38,10 @@ class GridSolver:
         self._moves["cells"] = np.clip(cells, -states, states)
         remainders_mwh = changes_mwh - cells * cell_mwh
         self._moves["remainder_mwh"] = np.where(remainders_mwh > 1e-9 * cell_mwh, remainders_mwh, 0.0)
-        crossings = set()
-        for cell in range(1 - states, states if step_lots == 1 else 0):
-            lots = cell * cell_mwh / (timetable.stored_mwh_per_lot if cell > 0 else timetable.drawn_mwh_per_lot)
-            crossings |= {math.floor(round(lots, 9)), math.ceil(round(lots, 9))}
-        useful = [lots for lots in sorted(crossings) if abs(lots) < reach_lots and step_lots == 1]
-        self._crossings, self._tabulated_reach_lots = np.array(useful, np.int64), reach_lots
+        whole_cells, firsts, counts = np.unique(cells, return_index=True, return_counts=True)
+        spans = np.zeros(len(firsts), SPAN)
+        spans["first"], spans["last"] = firsts - reach_lots, firsts + counts - 1 - reach_lots
+        self._spans, self._tabulated_reach_lots = spans[(np.abs(whole_cells) < states) & (step_lots == 1)], reach_lots
 
     def reframe(self) -> None:
         problem, shape = self._problem, self._shape[0]
@@ -60,7 +56,10 @@ class GridSolver:
         payoffs = problem.buffers.rows("payoffs", count, width, float)
         self._stages = Stages(np.zeros(count, STAGE), np.zeros(count, np.int64), corners, payoffs)
         self._stages.stages["offer"] = np.arange(count)
-        values, slopes = np.full((count + 1, 3 * states + LANES), IMPOSSIBLE), np.zeros((count + 1, 3 * states + LANES))
+        values, slopes = (
+            np.full((count + 1, 3 * states + 2 * LANES), IMPOSSIBLE),
+            np.zeros((count + 1, 3 * states + 2 * LANES)),
+        )
         # From the top node, any move further up leaves the battery.
         slopes[:, 2 * states - 1] = IMPOSSIBLE
         rows, (low_mwh, high_mwh, _) = np.zeros(count + 1, ROW), problem.horizon.bounds[-1].item()
@@ -68,7 +67,7 @@ class GridSolver:
         nodes_mwh = np.clip(shape["low_mwh"] + np.arange(states) * shape["cell_mwh"], low_mwh, high_mwh)
         value_per_mwh = problem.timetable.battery.final_value_per_mwh
         values[-1, states : 2 * states], slopes[-1, states : 2 * states - 1] = value_per_mwh * nodes_mwh, value_per_mwh
-        self._grid = Grid(self._shape, self._moves, self._crossings, rows, values, slopes, np.zeros(states + LANES))
+        self._grid = Grid(self._shape, self._moves, self._spans, rows, values, slopes, np.zeros(states + 2 * LANES))
         problem.horizon.offers["seen_changed"] = True
 
     def _hand_over(self) -> None:

@@ -16,7 +16,7 @@ import numpy as np
 from agents.solvers.delivery import level_change
 from agents.solvers.ladders import read_books
 from agents.solvers.lanes import LANES, load, maximum, repeat, store
-from agents.solvers.records import LEAST_GAIN, TOLERANCE_MWH, Floats, Horizon, Integers, Ladders, Stages
+from agents.solvers.records import LEAST_GAIN, TOLERANCE_MWH, Floats, Horizon, Ladders, Stages
 from agents.solvers.stages import build_stage
 from agents.solvers.wakes import UNFINISHED, WAKES_PER_CALL, finish_wake, next_wake
 from exchange.kernel import Record, Records, inline_kernel, kernel
@@ -30,6 +30,9 @@ GRID = np.dtype([("states", "i8"), ("low_mwh", "f8"), ("high_mwh", "f8"), ("cell
 
 MOVE = np.dtype([("cells", "i8"), ("remainder_mwh", "f8")])
 """A position's change of level, in whole cells and the rest. It is the same from every node."""
+
+SPAN = np.dtype([("first", "i8"), ("last", "i8")])
+"""The positions that move the level by the same whole number of cells."""
 
 ROW = np.dtype(
     [
@@ -50,8 +53,7 @@ class Grid(NamedTuple):
 
     shape: Records
     moves: Records
-    crossings: Integers
-    """The positions on either side of each move by a whole number of cells."""
+    spans: Records
     rows: Records
     values: Floats
     slopes: Floats
@@ -69,12 +71,15 @@ def _node_mwh(shape: Record, row: Record, node: int) -> float:
 
 
 @inline_kernel
-def _value_at(grid: Grid, index: int, level_mwh: float) -> float:
-    shape, row = grid.shape[0], grid.rows[index]
-    level_mwh = min(max(level_mwh, row.low_mwh), row.high_mwh)
-    node = min(int((level_mwh - shape.low_mwh) / shape.cell_mwh), shape.states - 2)
-    past_node_mwh = level_mwh - max(shape.low_mwh + node * shape.cell_mwh, row.low_mwh)
-    return float(grid.values[index, shape.states + node] + grid.slopes[index, shape.states + node] * past_node_mwh)
+def _value_of(terms: Record, stages: Stages, grid: Grid, index: int, level_mwh: float, position: int) -> float:
+    shape, following = grid.shape[0], grid.rows[index + 1]
+    end_mwh = min(max(level_mwh + level_change(terms, float(position)), following.low_mwh), following.high_mwh)
+    cell = min(int((end_mwh - shape.low_mwh) * (1 / shape.cell_mwh)), shape.states - 2)
+    past_node_mwh = end_mwh - max(shape.low_mwh + cell * shape.cell_mwh, following.low_mwh)
+    # An unsigned index spares the check for a negative one.
+    column, place = np.uint64(shape.states + cell), np.uint64(terms.table_origin + position)
+    future = grid.values[index + 1, column] + grid.slopes[index + 1, column] * past_node_mwh
+    return float(stages.payoffs[index, place] + future)
 
 
 @kernel
@@ -83,18 +88,21 @@ def _best_position(horizon: Horizon, stages: Stages, grid: Grid, index: int, lev
     terms, shape, stage, following = horizon.terms[0], grid.shape[0], stages.stages[index], grid.rows[index + 1]
     lowest = max(stage.lowest, math.ceil(_position_for(terms, following.low_mwh - TOLERANCE_MWH - level_mwh)))
     highest = min(stage.highest, math.floor(_position_for(terms, following.high_mwh + TOLERANCE_MWH - level_mwh)))
-    held_lots = horizon.offers[stage.offer].held_lots
-    best, best_value = held_lots, IMPOSSIBLE
-    crossing_count = 2 * shape.states if shape.step_lots == 1 else 0
-    for candidate in range(stage.corner_count + crossing_count):
-        if candidate < stage.corner_count:
-            position = stages.corners[index, candidate].position
-        else:
-            node, above = (candidate - stage.corner_count) >> 1, (candidate - stage.corner_count) & 1
-            position = math.floor(_position_for(terms, _node_mwh(shape, following, node) - level_mwh)) + above
-        if lowest <= position <= highest:
-            value = stages.payoffs[index, terms.table_origin + position] + _TIE * (position == held_lots)
-            value += _value_at(grid, index + 1, level_mwh + level_change(terms, float(position)))
+    best, best_value = horizon.offers[stage.offer].held_lots, IMPOSSIBLE
+    # Holding is usually best. Trying it first makes the comparisons below easy to predict.
+    if lowest <= best <= highest:
+        best_value = _value_of(terms, stages, grid, index, level_mwh, best) + _TIE
+    for corner in stages.corners[index, : stage.corner_count]:
+        if lowest <= corner.position <= highest:
+            value = _value_of(terms, stages, grid, index, level_mwh, corner.position)
+            if value > best_value:
+                best, best_value = corner.position, value
+    lots_per_stored_mwh, lots_per_drawn_mwh = 1 / terms.stored_mwh_per_lot, 1 / terms.drawn_mwh_per_lot
+    for node in range(shape.states if shape.step_lots == 1 and lowest <= highest else 0):
+        change_mwh = _node_mwh(shape, following, node) - level_mwh
+        under = math.floor(change_mwh * (lots_per_stored_mwh if change_mwh > 0 else lots_per_drawn_mwh))
+        for position in range(max(under, lowest), min(under + 1, highest) + 1):
+            value = _value_of(terms, stages, grid, index, level_mwh, position)
             if value > best_value:
                 best, best_value = position, value
     return best, best_value
@@ -102,21 +110,32 @@ def _best_position(horizon: Horizon, stages: Stages, grid: Grid, index: int, lev
 
 @inline_kernel
 def _value_all_nodes(horizon: Horizon, stages: Stages, grid: Grid, index: int) -> None:
-    """The backward step where every level is feasible: one position at a time for eight nodes, with no gather."""
+    """The backward step where every level is feasible: one position at a time for sixteen nodes, with no gather."""
     stage, origin, states = stages.stages[index], horizon.terms[0].table_origin, grid.shape[0].states
     values, slopes, payoffs = grid.values[index + 1], grid.slopes[index + 1], stages.payoffs[index]
-    for first_node in range(0, states, LANES):
-        best = repeat(IMPOSSIBLE)
-        for candidate in range(stage.corner_count + len(grid.crossings)):
-            if candidate < stage.corner_count:
-                position = stages.corners[index, candidate].position
-            else:
-                position = min(max(grid.crossings[candidate - stage.corner_count], stage.lowest), stage.highest)
-            move = grid.moves[origin + position]
-            column = states + first_node + move.cells
-            future = load(values, column) + load(slopes, column) * repeat(move.remainder_mwh)
-            best = maximum(future + repeat(payoffs[origin + position]), best)
-        store(grid.scratch, first_node, best)
+    lowest, highest = stage.lowest, stage.highest
+    for first_node in range(0, states, 2 * LANES):
+        lower = upper = repeat(IMPOSSIBLE)
+        for corner in stages.corners[index, : stage.corner_count]:
+            place = np.uint64(origin + corner.position)
+            move, payoff = grid.moves[place], repeat(payoffs[place])
+            column, rest = states + first_node + move.cells, repeat(move.remainder_mwh)
+            lower = maximum(load(values, column) + (load(slopes, column) * rest + payoff), lower)
+            upper = maximum(load(values, column + LANES) + (load(slopes, column + LANES) * rest + payoff), upper)
+        for span in grid.spans:
+            if span.last >= lowest and span.first <= highest:
+                first, last = np.uint64(origin + max(span.first, lowest)), np.uint64(origin + min(span.last, highest))
+                column = states + first_node + grid.moves[first].cells
+                first_rest, last_rest = repeat(grid.moves[first].remainder_mwh), repeat(grid.moves[last].remainder_mwh)
+                first_payoff, last_payoff = repeat(payoffs[first]), repeat(payoffs[last])
+                slope = load(slopes, column)
+                better = maximum(slope * first_rest + first_payoff, slope * last_rest + last_payoff)
+                lower = maximum(load(values, column) + better, lower)
+                slope = load(slopes, column + LANES)
+                better = maximum(slope * first_rest + first_payoff, slope * last_rest + last_payoff)
+                upper = maximum(load(values, column + LANES) + better, upper)
+        store(grid.scratch, first_node, lower)
+        store(grid.scratch, first_node + LANES, upper)
 
 
 @inline_kernel
