@@ -1,0 +1,97 @@
+"""One schedule for all price paths, which maximises (1 − β) · E[R] + β · CVaR[R].
+
+CVaR is the mean of the worst 1 − α of the outcomes: the maximum over ζ of ζ − Σ wₛuₛ / (1 − α), where uₛ ≥ ζ − Rₛ and
+uₛ ≥ 0. Each path is a `Window` of the same battery, so the windows differ only in their costs and gains.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from agents.series.programme import BatteryProgramme
+from agents.series.value_function import widen_to_reachable
+from agents.series.window import Window
+from agents.solvers.records import Floats
+from exchange.errors import InputError
+
+_LEAST_WEIGHT = 1e-6
+"""The expectation keeps this weight at β = 1, to choose among the plans with the best CVaR."""
+_NOTHING_MWH = 1e-9
+
+
+class Outlook(NamedTuple):
+    """What a schedule is planned to gain."""
+
+    expectation: float
+    cvar: float
+
+
+def conditional_value_at_risk(gains: Floats, alpha: float, weights: Floats | None = None) -> float:
+    """The mean of the worst 1 − `alpha` of the gains."""
+    order = np.argsort(gains)
+    shares = np.full(len(gains), 1 / len(gains)) if weights is None else weights[order] / weights.sum()
+    taken = np.diff(np.minimum(np.cumsum(shares), 1 - alpha), prepend=0)
+    return float(taken @ gains[order] / taken.sum())
+
+
+def outlook(windows: Sequence[Window], weights: Floats, moves_mwh: Floats, alpha: float) -> Outlook:
+    gains = np.array([window.gain(moves_mwh) for window in windows])
+    return Outlook(float(np.average(gains, weights=weights)), conditional_value_at_risk(gains, alpha, weights))
+
+
+def ending_near_start(window: Window, within_mwh: float) -> Window:
+    """Where the battery's own limits ask for another end level, they win."""
+    intervals = window.intervals.copy()
+    last = intervals[-1]
+    wanted_mwh = window.start_mwh - within_mwh, window.start_mwh + within_mwh
+    last["low_mwh"], last["high_mwh"] = np.clip(wanted_mwh, last["low_mwh"], last["high_mwh"])
+    widen_to_reachable(intervals, window.start_mwh)
+    return window._replace(intervals=intervals)
+
+
+def solved_moves(programme: BatteryProgramme) -> tuple[Floats, bool]:
+    """The best change of level in each interval, and whether any interval charges and discharges at once."""
+    # No time limit, since a bid would then depend on the machine.
+    values = programme.maximise(gap=0, time_limit_seconds=np.inf).values
+    if values is None:
+        raise InputError("no schedule keeps both the battery's level limits and its cycle limits")
+    moves_mwh = programme.moves_mwh(values)
+    both_mwh = np.minimum(values[programme.stored], values[programme.drawn])
+    return np.where(abs(moves_mwh) > _NOTHING_MWH, moves_mwh, 0.0), bool(both_mwh.max() > _NOTHING_MWH)
+
+
+class _RiskProgramme(BatteryProgramme):
+    def __init__(self, windows: Sequence[Window], weights: Floats, beta: float, alpha: float) -> None:
+        paths, final_value = np.array([window.intervals for window in windows]), windows[0].final_value_per_mwh
+        costs, gains, share = paths["charge_cost"], paths["discharge_gain"], max(1 - beta, _LEAST_WEIGHT)
+        mean = paths[0].copy()
+        mean["charge_cost"], mean["discharge_gain"] = share * weights @ costs, share * weights @ gains
+        super().__init__(windows[0]._replace(intervals=mean, final_value_per_mwh=share * final_value))
+        if beta > 0:
+            threshold = self.columns(-np.inf, np.inf, beta)
+            shortfalls = self.columns(0, np.inf, -beta * weights / (1 - alpha))
+            rows = self.rows(np.zeros(len(weights)), np.inf)
+            self.add(rows, shortfalls, 1)
+            self.add(rows, threshold, -1)
+            self.add(rows[:, None], self.stored, final_value - costs)
+            self.add(rows[:, None], self.drawn, gains - final_value)
+            # Burning energy can lift a bad path even where it loses on average, so any path can call for a binary.
+            self._intervals = paths[(gains - costs).argmax(axis=0), np.arange(len(mean))]
+
+
+def best_moves(windows: Sequence[Window], weights: Floats, beta: float, alpha: float) -> Floats:
+    """The change of level in each interval."""
+    if not (0 <= beta <= 1 and 0 <= alpha < 1):
+        raise InputError(f"beta should lie in [0, 1] and alpha in [0, 1), not {beta:g} and {alpha:g}")
+    if weights.shape != (len(windows),) or not ((weights >= 0).all() and weights.sum() > 0):
+        raise InputError("each path needs a weight of 0 or more, and one at least should be above 0")
+    limits = ["most_stored_mwh", "most_drawn_mwh", "low_mwh", "high_mwh"]
+    if not all(np.array_equal(window.intervals[limits], windows[0].intervals[limits]) for window in windows):
+        raise InputError("the paths should be of one battery, and have their gaps in the same intervals")
+    programme = _RiskProgramme(windows, weights / weights.sum(), beta, alpha)
+    moves_mwh, does_both = solved_moves(programme)
+    if does_both:
+        programme.forbid_both_at_once()
+        moves_mwh, _ = solved_moves(programme)
+    return moves_mwh
