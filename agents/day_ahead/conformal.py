@@ -1,8 +1,8 @@
 """Adaptive conformal calibration of quantiles.
 
 The score of an outcome for the level τ is (price − quantile) / width. Each quantile is moved by its forecast's width
-times a quantile of the recent scores. That quantile is not τ but τ′, which learns from the calibrated forecasts:
-τ′ += rate · (τ − the share of a day's prices that fell under the calibrated quantile). So a run of misses widens the
+times a quantile of the recent scores. That quantile is not τ but t, which learns from the calibrated forecasts:
+t += rate · (τ − the share of a day's prices that fell under the calibrated quantile). So a run of misses widens the
 fan before the scores have turned over, and the long-run shares approach their levels.
 """
 

@@ -1,7 +1,7 @@
-"""One schedule for all price paths, which maximises (1 − β) · E[R] + β · CVaR[R].
+"""One schedule for all price paths, which maximises (1 − beta) · E[R] + beta · CVaR[R].
 
-CVaR is the mean of the worst 1 − α of the outcomes: the maximum over ζ of ζ − Σ wₛuₛ / (1 − α), where uₛ ≥ ζ − Rₛ and
-uₛ ≥ 0. Each path is a `Window` of the same battery, so the windows differ only in their costs and gains.
+CVaR is the mean of the worst 1 − alpha of the outcomes: the maximum over ζ of ζ − Σ wₛuₛ / (1 − alpha), where
+uₛ ≥ ζ − Rₛ and uₛ ≥ 0. Each path is a `Window` of the same battery, so the windows differ only in costs and gains.
 """
 
 from collections.abc import Sequence

@@ -60,7 +60,7 @@ class Calendar:
 def _intervals(calendar: Calendar, day: date) -> tuple[Integers, Integers]:
     start_us, end_us = (local_time_us(day + timedelta(days), calendar.zone) for days in (0, 1))
     starts_us = np.arange(start_us, end_us, calendar.minutes * MINUTE_US)
-    clocks = (to_datetime(time_us).astimezone(calendar.zone) for time_us in starts_us)
+    clocks = (to_datetime(time_us).astimezone(calendar.zone) for time_us in starts_us.tolist())
     return starts_us, np.array([(60 * clock.hour + clock.minute) // calendar.minutes for clock in clocks])
 
 

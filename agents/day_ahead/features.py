@@ -35,7 +35,7 @@ def features(published: Published, horizon: Horizon) -> Features:
     anchors = mean_of_known(np.array([mean_of_known(prices[-7:]), mean_of_known(prices)]))
     scale = float(np.fmax(mean_of_known(abs(prices - mean_of_known(prices, None)), None), _LEAST_SCALE))
     weekdays = (first_day.weekday() + np.arange(PAST_DAYS + horizon.days)) % 7
-    tables = {
+    tables: dict[str, np.ndarray] = {
         "hour": np.arange(prices.shape[1]) * published.calendar.minutes / 60,
         "weekday": weekdays[PAST_DAYS:, None],
         "lead": np.arange(horizon.days)[:, None],
@@ -45,8 +45,8 @@ def features(published: Published, horizon: Horizon) -> Features:
         table = published.by_slot(column, first_day, PAST_DAYS + horizon.days)
         tables |= {f"{name}: {kind}": values for kind, values in _of_extra(table)}
     values = np.empty((horizon.days, prices.shape[1], len(tables)))
-    for index, table in enumerate(tables.values()):
-        values[..., index] = table
+    for index, feature in enumerate(tables.values()):
+        values[..., index] = feature
     return Features(tuple(tables), values[horizon.leads, horizon.slots], anchors[horizon.slots], scale)
 
 

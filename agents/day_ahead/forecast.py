@@ -72,7 +72,7 @@ def pit_values(quantiles: Floats, prices: Floats) -> Floats:
 
     def beyond(distances: Floats, scales: Floats) -> Floats:
         decayed = np.exp(-np.maximum(distances, 0) / np.where(scales > 0, scales, 1))
-        return _TAIL * np.where(scales > 0, decayed, (1 - np.sign(distances)) / 2)
+        return np.asarray(_TAIL * np.where(scales > 0, decayed, (1 - np.sign(distances)) / 2))
 
     tails = beyond(quantiles[:, 0] - prices, lower) + _TAIL - beyond(prices - quantiles[:, -1], upper)
     return np.asarray(passed @ np.diff(LEVELS) + tails)
