@@ -7,7 +7,8 @@ import pytest
 from agents import Agent
 from simulator import Simulation
 from simulator.testing import TinyTape
-from tests.simulator.markets import at, figures, fills, product, quiet_tape, recorded, spread_tape, steered
+from tests.replay_data.order_files import epex_row, write_files
+from tests.simulator.markets import at, figures, fills, product, quiet_tape, recorded, scenario_on, spread_tape, steered
 
 
 @pytest.mark.parametrize(
@@ -254,3 +255,19 @@ def test_a_later_cut_caps_an_order_at_its_remainder_less_what_the_agent_took(cut
     assert desk.asks(ten) == left
     desk.buy(ten, 5, 20, "ioc")
     assert figures(simulation.finish())["traded_mwh"] == max(cut_to_mw, 2)
+
+
+@pytest.mark.parametrize("has_counterparty", [True, False])
+def test_a_historical_fill_counts_once_beside_what_the_agent_took(tmp_path, has_counterparty):
+    ask = {"Side": "SELL", "Price": 20}
+    rows = [epex_row(0, Quantity=5, **ask), epex_row(20, "P", Quantity=4, **ask)]
+    if has_counterparty:
+        rows += [epex_row(20, order=2, Price=20, Quantity=1), epex_row(20, "M", order=2, Price=20, Quantity=0)]
+    write_files(tmp_path, {"orders.csv": [*rows, epex_row(50, order=3, Price=1)]})
+    with Simulation(scenario_on(tmp_path / "orders.csv", Agent())) as simulation:
+        simulation.advance_to("2021-10-14T12:00:10Z")
+        desk = simulation.desk("agent")
+        offered = next(filter(desk.asks, desk.products))
+        desk.buy(offered, 2.5, 20)
+        simulation.advance("20s")
+        assert desk.asks(offered) == [(20, 5 - 1 - 2.5)]
