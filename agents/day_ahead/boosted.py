@@ -31,7 +31,7 @@ class Boosting(Settings):
     retrain_days: Count = Field(default=28, ge=1, le=3660, description="Days between two fits.")
     training_days: Count = Field(default=365, ge=LEAST_TRAINING_DAYS, le=3660, description="Days that a fit sees.")
     quantile_trees: Count = Field(default=60, ge=1, le=10_000, description="Trees for each quantile.")
-    point_trees: Count = Field(default=300, ge=1, le=10_000, description="Trees of the point model.")
+    point_trees: Count = Field(default=100, ge=1, le=10_000, description="Trees of the point model.")
     depth: Count = Field(default=5, ge=1, le=12, description="The depth of a tree.")
     quantile_learning_rate: Number = Field(default=0.12, gt=0, le=1, description="The weight of a quantile's tree.")
     point_learning_rate: Number = Field(default=0.04, gt=0, le=1, description="The weight of a point model's tree.")
