@@ -146,7 +146,8 @@ def forecast_row(period: Period, name: str, bids: list[Bid]) -> list[str]:
 
 def policy_rows(period: Period, prospects: list[Prospect]) -> Iterator[list[str]]:
     policies = {f"beta {beta}": Bidding(beta=beta) for beta in (0, 0.25, 0.5, 1)}
-    policies |= {"consensus": Bidding(policy="consensus"), "thresholds": Bidding(policy="thresholds", end_within_mwh=0)}
+    # A rule can end a day charged, which here would throw the energy away.
+    policies |= {rule: Bidding(policy=rule, end_within_mwh=0) for rule in ("consensus", "thresholds")}
     for name, settings in policies.items():
         bids = period.bids(prospects, settings)
         profits, plans = period.profits(bids), np.array([(*bid.planned, bid.for_day.cvar) for bid in bids])

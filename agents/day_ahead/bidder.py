@@ -21,7 +21,7 @@ from exchange.errors import InputError
 from exchange.settings import Count, Number, Settings
 
 WindowAt = Callable[[Floats], Window]
-"""The battery's window over the horizon, as it would be at the given prices."""
+"""The battery's window over the horizon, as it would be at the given prices. It is called some 200 times a bid."""
 
 
 class Bidding(Settings):

@@ -28,13 +28,20 @@ class GivenForecasts:
         fan = np.empty((len(values), 0)) if quantiles is None else np.asarray(quantiles, np.float64)
         if not len(issued) == len(starts) == len(values) == len(fan):
             raise InputError("each forecast needs one time of issue, one start and one price")
+        if not len(starts):
+            raise InputError("there is no forecast to bid on")
         order = np.lexsort((issued, starts))
         self._issued_us, self._starts_us, self._values = issued[order], starts[order], np.hstack([values, fan])[order]
         if len(twice := np.flatnonzero((np.diff(self._starts_us) == 0) & (np.diff(self._issued_us) == 0))):
             raise InputError(f"two forecasts for {format_time(self._starts_us[twice[0]])} have the same time of issue")
+        self._step_us = int(np.gcd.reduce(np.diff(self._starts_us)))
 
     def forecast(self, published: Published, horizon: Horizon) -> Forecast:
         minutes = published.calendar.minutes
+        if self._step_us > minutes * MINUTE_US:
+            # Only the first part of each would be bid, and nobody would be told.
+            apart = self._step_us // MINUTE_US
+            raise InputError(f"the forecasts are {apart} minutes apart; give one for each interval of {minutes}")
         first, end = np.searchsorted(self._starts_us, horizon.starts_us[[0, -1]] + [0, minutes * MINUTE_US])
         if len(strays := np.setdiff1d(self._starts_us[first:end], horizon.starts_us)):
             raise InputError(f"the forecast for {format_time(strays[0])} starts no interval of {minutes} minutes")
