@@ -1,14 +1,51 @@
-"""One self-contained page for a run or a study."""
+"""One self-contained page for a run or a study. It is made from what is saved, so it needs no agent's code."""
 
+import tempfile
+from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-if TYPE_CHECKING:
-    from simulator.results.result import Result
-    from simulator.studies.study import Study
+import polars as pl
+
+from exchange.errors import InputError
+from simulator.report.page import SIGNATURE
+from simulator.report.run_page import run_page
+from simulator.report.study_page import study_page
+from simulator.results import result
+from simulator.studies import study
 
 REPORT = "report.html"
 
 
-def write_report(outcome: "Result | Study", folder: Path) -> None:
-    (folder / REPORT).write_text("<!doctype html><title>gridtape</title>\n", encoding="utf-8")
+def write_report(outcome: result.Result | study.Study, folder: Path) -> None:
+    page = run_page(outcome) if isinstance(outcome, result.Result) else study_page(outcome)
+    (folder / REPORT).write_bytes(page.encode())
+
+
+def rebuild_report(folder: str | PathLike[str]) -> Path:
+    """Write the report of a saved run or study anew, and return its path."""
+    folder = Path(folder)
+    outcome, path = _load(folder), folder / REPORT
+    try:
+        if path.exists() and SIGNATURE.encode() not in path.read_bytes():
+            raise InputError("was not written by gridtape; move it first", path)
+        with tempfile.TemporaryDirectory(prefix=f".{REPORT}.", dir=folder) as draft:
+            write_report(outcome, Path(draft))
+            (Path(draft) / REPORT).replace(path)
+    except InputError:
+        raise
+    except OSError as error:
+        raise InputError(f"cannot be written: {error.strerror or error}", path) from None
+    except (LookupError, TypeError, ValueError, AttributeError, pl.exceptions.PolarsError) as error:
+        cause = f"{type(error).__name__}: {str(error).partition(chr(10))[0]}"
+        raise InputError(f"is damaged, or was changed after gridtape wrote it ({cause})", folder) from None
+    return path
+
+
+def _load(folder: Path) -> result.Result | study.Study:
+    if not folder.is_dir():
+        raise InputError("is not a folder; name the one that --out wrote", folder)
+    if (folder / study.SUMMARY).exists():
+        return study.Study.load(folder)
+    if (folder / result.SUMMARY).exists():
+        return result.Result.load(folder)
+    raise InputError(f"holds neither {result.SUMMARY} nor {study.SUMMARY}; name a folder that --out wrote", folder)

@@ -1,0 +1,153 @@
+"""The sections on what each battery did."""
+
+from datetime import datetime, time, timedelta
+from functools import partial
+
+import polars as pl
+
+from simulator.report import charts
+from simulator.report.markup import NOTHING, Html, join, remark, section, table, tag
+from simulator.report.profit import step_edges
+from simulator.report.run_view import AgentView, RunView
+from simulator.report.wording import counted, number
+from simulator.results.metrics import local_times
+
+MOST_STEPS = 360_000
+"""Over all agents. A step takes up to 24 bytes, and Plotly 5 MB, of a page that must pass as an attachment."""
+_LEDGER_ROWS = 300
+_LEVEL_COLOURS = [[0, "#f1f5fb"], [0.5, "#6ea3e6"], [1, "#123c7c"]]
+
+
+def price_position_and_level(run: RunView) -> Html:
+    price = "The last traded price of each product" if run.has_orders else "The price of each interval"
+    lead = f"{price}, the net position held for it, and the energy stored. Times are those of {run.zone.key}."
+    return section("Price, position and level", lead, run.per_agent(partial(_timeline, run)))
+
+
+def _timeline(run: RunView, agent: AgentView) -> Html:
+    whole = agent.tables.schedule
+    schedule = whole.head(MOST_STEPS // len(run.in_detail))
+    edges = step_edges(schedule, run)
+
+    def held(name: str, series: pl.Series, decimals: int, **look: object) -> charts.Json:
+        """A value that holds for its whole step, the last included."""
+        amounts = charts.values(series, decimals)
+        return {"name": name, "x": edges, "y": [*amounts, amounts[-1]], "mode": "lines", **look}
+
+    positions_mw = schedule["opening_mw"] + schedule["intraday_mw"]
+    line, fill = {"color": agent.colour, "width": 1.3}, {"fill": "tozeroy", "fillcolor": f"{agent.colour}38"}
+    traces = [
+        held("Price", schedule["last_price"], 2, line={"color": charts.INK, "width": 1.3, "shape": "hv"}),
+        held("Position, MW", positions_mw, 3, yaxis="y2", line=line | {"shape": "hv"}, **fill),
+        # A level is that at the end of its step, and moves evenly within it.
+        {
+            "name": "Level, MWh",
+            "x": edges,
+            "y": [round(agent.figures["initial_mwh"], 3), *charts.values(schedule["level_mwh"], 3)],
+            "mode": "lines",
+            "yaxis": "y3",
+            "line": line,
+            **fill,
+        },
+    ]
+    drawn = charts.chart(
+        "Price, position and level over time",
+        traces,
+        480,
+        xaxis={"type": "date", "anchor": "y3", "hoverformat": "%a %-d %b %Y, %H:%M"},
+        yaxis=charts.axis(run.money.label("Price", "MWh"), domain=[0.65, 1], fixedrange=True, hoverformat=",.2f"),
+        yaxis2=charts.axis("Bought, MW", domain=[0.32, 0.59], fixedrange=True, hoverformat=",.3~f"),
+        yaxis3=charts.axis("Level, MWh", domain=[0, 0.26], fixedrange=True, hoverformat=",.3~f", rangemode="tozero"),
+        hovermode="x unified",
+        hoversubplots="axis",
+    )
+    cut = f"To keep this file small, only the first {len(schedule):,} of {len(whole):,} steps are drawn."
+    return tag("div.windowed", drawn, _window_buttons(run), remark(cut) if len(schedule) < len(whole) else NOTHING)
+
+
+def _window_buttons(run: RunView) -> Html:
+    if run.day_count == 1:
+        return NOTHING
+    spans = [(name, days) for name, days in (("Day", 1), ("Week", 7), ("Month", 31)) if days < run.day_count]
+    return tag(
+        "div.window",
+        *(tag("button", name, type="button", data_days=str(days)) for name, days in [*spans, ("All", 10**6)]),
+        tag("button", "←", type="button", data_shift="-1", aria_label="Earlier"),
+        tag("button", "→", type="button", data_shift="1", aria_label="Later"),
+    )
+
+
+def level_by_day_and_hour(run: RunView) -> Html:
+    lead = "The energy stored at the end of each local hour, and the volume bought and sold for each day."
+    return section("Level by day and hour", lead, run.per_agent(partial(_heat_map, run)))
+
+
+def _heat_map(run: RunView, agent: AgentView) -> Html:
+    steps = agent.tables.schedule.with_columns(day=local_times(run.zone).dt.date(), hour=local_times(run.zone).dt.hour())
+    daily = steps.group_by("day", maintain_order=True).agg(pl.col("traded_mwh").sum())
+    days = daily["day"].to_list()
+    # Of the hour that comes twice in autumn this keeps the second. The one that spring lacks stays blank.
+    ends = steps.unique(["day", "hour"], keep="last", maintain_order=True)
+    levels = dict(zip(ends.select("day", "hour").rows(), charts.values(ends["level_mwh"], 3), strict=True))
+    noons = [datetime.combine(day, time(12)) for day in (days[0] - timedelta(days=1), *days)]
+    heat = {
+        "type": "heatmap",
+        # One more than the columns, so these are their edges: a lone day would otherwise have no width.
+        "x": charts.clock(pl.Series(noons)),
+        "y": list(range(24)),
+        "z": [[levels.get((day, hour)) for day in days] for hour in range(24)],
+        "zmin": 0,
+        "zmax": run.block(agent, "battery")["capacity_mwh"],
+        "xgap": 2 if len(days) <= 31 else 0,
+        "colorscale": _LEVEL_COLOURS,
+        "colorbar": {
+            "title": {"text": "Level, MWh", "side": "top"},
+            **{"orientation": "h", "thickness": 8, "len": 190, "lenmode": "pixels", "outlinewidth": 0},
+            **{"x": 1, "xanchor": "right", "y": 1, "yanchor": "bottom", "xpad": 0, "ypad": 4, "nticks": 4},
+        },
+        "hoverongaps": False,
+        "hovertemplate": "%{x}, hour from %{y}:00<br>%{z:,.3~f} MWh at its end<extra></extra>",
+    }
+    volume = {
+        "type": "bar",
+        "x": charts.clock(daily["day"].cast(pl.Datetime)),
+        "y": charts.values(daily["traded_mwh"], 3),
+        "yaxis": "y2",
+        "width": (0.8 if len(days) <= 92 else 1) * 86_400_000,
+        "marker": {"color": charts.GREY, "line": {"width": 0}},
+        "hovertemplate": "%{x}<br>%{y:,.3~f} MWh traded<extra></extra>",
+    }
+    marks = range(0, 25, 6)
+    hours = {"tickvals": [hour - 0.5 for hour in marks], "ticktext": [f"{hour:02}:00" for hour in marks]}
+    return charts.chart(
+        "Level by day and hour, with daily volume",
+        [heat, volume],
+        480,
+        xaxis=charts.day_axis(days, anchor="y2"),
+        yaxis={"domain": [0.28, 1], "range": [23.5, -0.5], "showgrid": False, "zeroline": False, "fixedrange": True}
+        | hours,
+        yaxis2=charts.axis("Traded, MWh", domain=[0, 0.22], fixedrange=True, nticks=4, rangemode="nonnegative"),
+    )
+
+
+def ledger(run: RunView) -> Html:
+    if not all({"action", "running_profit"} <= set(agent.tables.schedule.columns) for agent in run.agents):
+        return NOTHING
+    lead = "Interval by interval. Positive power charges, and the level is that at the interval's end."
+    return section("Ledger", lead, run.per_agent(partial(_ledger_table, run)))
+
+
+def _ledger_table(run: RunView, agent: AgentView) -> Html:
+    schedule, money = agent.tables.schedule, run.money
+    columns = {
+        "last_price": money.label("Price", "MWh"),
+        "flow_mw": "Power, MW",
+        "level_mwh": "Level, MWh",
+        "profit": money.label("Profit"),
+        "running_profit": money.label("Running profit"),
+    }
+    shown = schedule.head(_LEDGER_ROWS).select(local_times(run.zone).dt.strftime("%Y-%m-%d %H:%M"), "action", *columns)
+    rows = [[start, action or "", *(number(value, 2) for value in rest)] for start, action, *rest in shown.rows()]
+    cut = f"The first {len(rows):,} of {counted(len(schedule), 'interval')}. All are in the agent's schedule table."
+    drawn = table(["Start", "Action", *columns.values()], rows, 2, "long")
+    return join(drawn, remark(cut) if len(rows) < len(schedule) else NOTHING)

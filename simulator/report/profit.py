@@ -1,0 +1,132 @@
+"""The sections on money: how it came in over time, what it is made of, and the metrics."""
+
+from collections.abc import Callable
+from functools import partial
+
+import polars as pl
+
+from simulator.report import charts
+from simulator.report.markup import NOTHING, Html, join, legend, remark, section, table, tag
+from simulator.report.run_view import AgentView, RunView
+from simulator.report.wording import counted, number, percent
+from simulator.results.metrics import DAYS_PER_YEAR, daily_profits, local_times
+
+_FEWEST_DAYS_AS_POINTS = 3
+_PARTS = {
+    "trading_cash": ("Trading cash", 1),
+    "opening_cash": ("Opening cash", 1),
+    "fees": ("Fees", -1),
+    "degradation_cost": ("Wear", -1),
+    "imbalance_cost": ("Imbalance", -1),
+}
+
+
+def cumulative_profit(run: RunView) -> Html:
+    if run.day_count < _FEWEST_DAYS_AS_POINTS:
+        lead = "By time of delivery. It falls while the battery buys, and rises when it sells."
+        return section("Cumulative profit", lead, _cumulative_by_step(run))
+    lines = [(agent.title, agent.colour, daily_profits(agent.tables.schedule, run.zone)) for agent in run.agents]
+    lead = "At the end of each delivery day, after fees, wear and imbalance."
+    return section("Cumulative profit", lead, charts.cumulative_lines(lines, run.money))
+
+
+def _cumulative_by_step(run: RunView) -> Html:
+    def trace(agent: AgentView) -> charts.Json:
+        schedule = agent.tables.schedule
+        return {
+            "name": charts.short(agent.title),
+            "x": step_edges(schedule, run),
+            "y": [0, *charts.values(schedule["profit"].cum_sum(), 2)],
+            "mode": "lines",
+            "line": {"color": agent.colour, "width": 2.2},
+            "yhoverformat": ",.2f",
+        }
+
+    axes = {"xaxis": {"type": "date", "showgrid": False}, "yaxis": charts.axis(run.money.label("Profit so far"))}
+    drawn = charts.chart("Cumulative profit", map(trace, run.agents), 340, hovermode="x unified", **axes)
+    return join(legend((agent.title, agent.colour) for agent in run.agents), drawn)
+
+
+def step_edges(schedule: pl.DataFrame, run: RunView) -> charts.Json:
+    """The local start of every step, and the end of the last."""
+    end = schedule.tail(1).select(pl.col("delivery_start") + pl.duration(minutes="minutes"))
+    return charts.clock(pl.concat([schedule.select("delivery_start"), end]).select(local_times(run.zone)).to_series())
+
+
+def cash_to_profit(run: RunView) -> Html:
+    parts = {
+        label: [sign * agent.figures[key] for agent in run.agents]
+        for key, (label, sign) in _PARTS.items()
+        if key != "opening_cash" or any(agent.figures[key] for agent in run.agents)
+    }
+    profits = [agent.figures["profit"] for agent in run.agents]
+    # A part of profit that this section does not know must show, or the sum would be wrong in silence.
+    rest = [profit - sum(amounts) for profit, *amounts in zip(profits, *parts.values(), strict=True)]
+    if any(round(amount, 2) for amount in rest):
+        parts["Other"] = rest
+    parts["Profit"] = profits
+    places = {agent.name: place for place, agent in enumerate(run.agents)}
+    rows = [[label, *(number(amount, 2) for amount in amounts)] for label, amounts in parts.items()]
+    return section(
+        "From cash to profit",
+        "Sales less purchases, then what it cost to make them. Each figure is rounded by itself.",
+        run.per_agent(lambda agent: _waterfall(run, {label: row[places[agent.name]] for label, row in parts.items()})),
+        table([run.money.label("Amount"), *(agent.label for agent in run.agents)], rows, style="summed"),
+    )
+
+
+def _waterfall(run: RunView, amounts: dict[str, float]) -> Html:
+    trace = {
+        "type": "waterfall",
+        "x": list(range(len(amounts))),
+        "y": list(amounts.values()),
+        "measure": ["relative"] * (len(amounts) - 1) + ["absolute"],
+        "text": [charts.plain(run.money.amount(amount)) for amount in amounts.values()],
+        "textposition": "outside",
+        "cliponaxis": False,
+        "width": 0.6,
+        "increasing": {"marker": {"color": charts.GREEN}},
+        "decreasing": {"marker": {"color": charts.RED}},
+        "totals": {"marker": {"color": charts.INK}},
+        "connector": {"line": {"color": charts.GREY, "width": 1}},
+        "hoverinfo": "skip",
+    }
+    across = charts.named_axis([label.replace(" ", "<br>") for label in amounts], tickangle=0)
+    upward = charts.axis(run.money.label("Amount"), fixedrange=True)
+    return charts.chart("Cash, fees, wear and imbalance adding up to profit", [trace], 300, xaxis=across, yaxis=upward)
+
+
+def metrics(run: RunView) -> Html:
+    money, tenths, hundredths = run.money, partial(number, decimals=1), partial(number, decimals=2)
+    lines: dict[str, tuple[str, str, Callable[..., str]]] = {
+        "annual_profit": (money.label("Annualised profit"), f"Mean daily profit × {DAYS_PER_YEAR}", number),
+        "annual_profit_per_mw": (money.label("Annualised", "MW"), "Over discharge power", number),
+        "annual_profit_per_mwh": (money.label("Annualised", "MWh"), "Over capacity", number),
+        "share_of_oracle": ("Share of oracle", "Of the profit with perfect foresight", percent),
+        "cycles_per_day": ("Cycles a day", "Energy drawn over usable capacity", hundredths),
+        "throughput_mwh": ("Throughput, MWh", "Charged plus discharged, at the grid", tenths),
+        "losses_mwh": ("Losses, MWh", "In charging and discharging", tenths),
+        "utilisation": ("Utilisation", "Time spent charging or discharging", percent),
+        "capacity_factor": ("Capacity factor", "Mean discharge over discharge power", percent),
+        "max_drawdown": (money.label("Maximum drawdown"), "Deepest fall of profit, by day", hundredths),
+        "losing_days": ("Losing days", f"Of {run.day_count:,}", number),
+        "payback_years": ("Payback, years", "Capital over annualised profit", tenths),
+        "annual_return": ("Return a year", "Annualised profit over capital", percent),
+    }
+
+    def cell(agent: AgentView, key: str) -> str:
+        is_never = key == "payback_years" and agent.figures.get(key, 0) is None
+        return "never" if is_never else lines[key][2](agent.figures.get(key))
+
+    rows = [
+        [join(label, tag("small", meaning)), *(cell(agent, key) for agent in run.agents)]
+        for key, (label, meaning, _) in lines.items()
+        if any(key in agent.figures for agent in run.agents)
+    ]
+    caveat = f"Annualised figures scale {counted(run.day_count, 'day')} up to a year, and know nothing of other seasons."
+    return section(
+        "Metrics",
+        "",
+        table(["", *(agent.label for agent in run.agents)], rows),
+        remark(caveat) if run.day_count < DAYS_PER_YEAR else NOTHING,
+    )

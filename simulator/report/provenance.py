@@ -1,0 +1,53 @@
+"""The sections that close every report: what became of the data, and every setting."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from simulator.report.markup import NOTHING, Html, section, table, tag
+from simulator.report.wording import number, setting_text
+
+_MOST_LISTED = 200
+
+
+def data_quality(summary: Mapping[str, Any]) -> Html:
+    data = summary["data"]
+    rows = [
+        [f"Rows {what}: {reason}", number(count)]
+        for key, what in (("left_out", "left out"), ("adjusted", "adjusted"))
+        for reason, count in data.get(key, {}).items()
+    ]
+    for key, what in (
+        ("gaps", "Gaps in the prices, where nothing is traded"),
+        ("missing_days", "Days missing from the data"),
+        ("skipped_files", "Files with no orders"),
+    ):
+        if found := data.get(key):
+            rows.append([what, _listed(found) if isinstance(found, list) else setting_text(found)])
+    lead = "" if rows else "Nothing was left out or adjusted."
+    if not rows and data.get("synthetic"):
+        lead = "Nothing: the market is synthetic."
+    return section("What the reader left out", lead, table([], rows, 2, "prose") if rows else NOTHING)
+
+
+def _listed(items: list[Any]) -> str:
+    more = f" and {len(items) - _MOST_LISTED:,} more" if len(items) > _MOST_LISTED else ""
+    return ", ".join(map(setting_text, items[:_MOST_LISTED])) + more
+
+
+def all_settings(settings: Mapping[str, Any], options: Mapping[str, Any] | None = None) -> Html:
+    blocks = [("study", options)] if options else []
+    blocks += [(key, value) for key, value in settings.items() if key != "agents"]
+    blocks += [(f"agents.{name}", entry) for name, entry in settings.get("agents", {}).items()]
+    drawn = (
+        tag("details", tag("summary", name), table([], _flattened(block, name), 2, "prose"))
+        for name, block in blocks
+    )
+    return section("Settings", "The whole scenario, with every default filled in.", tag("div.blocks", *drawn))
+
+
+def _flattened(value: Any, name: str, prefix: str = "") -> Iterator[list[str]]:
+    if not (isinstance(value, Mapping) and value):
+        yield [name, setting_text(value)]
+        return
+    for key, inner in value.items():
+        yield from _flattened(inner, f"{prefix}{key}", f"{prefix}{key}.")

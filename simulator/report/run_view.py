@@ -1,0 +1,55 @@
+"""What the sections of a run's report share."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from datetime import date
+from typing import Any
+from zoneinfo import ZoneInfo
+
+from simulator.report.charts import colour
+from simulator.report.markup import Html, join, remark, swatch, tabs
+from simulator.report.wording import Money
+from simulator.results.result import AgentResult, Result
+
+MOST_IN_DETAIL = 10
+
+
+@dataclass(frozen=True)
+class AgentView:
+    name: str
+    colour: str
+    figures: Mapping[str, Any]
+    settings: Mapping[str, Any]
+    tables: AgentResult
+
+    @property
+    def title(self) -> str:
+        return f"{self.name} (foresight)" if self.figures.get("foresight") else self.name
+
+    @property
+    def label(self) -> Html:
+        return swatch(self.title, self.colour)
+
+
+class RunView:
+    def __init__(self, result: Result) -> None:
+        self.summary, self.settings, self.activity = result.summary, result.settings, result.activity
+        self.money, self.zone = Money.of(result.summary), ZoneInfo(result.settings["market"]["timezone"])
+        first, last = (date.fromisoformat(result.summary["delivery"][end]) for end in ("from", "to"))
+        self.day_count = (last - first).days + 1
+        self.has_orders = result.summary["data"].get("kind", "orders") == "orders"
+        self.agents = [
+            AgentView(name, colour(place), figures, result.settings["agents"][name], result.agents[name])
+            for place, (name, figures) in enumerate(result.summary["agents"].items())
+        ]
+        self.in_detail = self.agents[:MOST_IN_DETAIL]
+
+    def block(self, agent: AgentView, key: str) -> dict[str, Any]:
+        """The scenario's `battery` or `latency`, with the agent's own changes."""
+        return {**(self.settings.get(key) or {}), **agent.settings.get(key, {})}
+
+    def per_agent(self, panel: Callable[[AgentView], Html]) -> Html:
+        panels = tabs([(agent.label, panel(agent)) for agent in self.in_detail])
+        if len(self.in_detail) == len(self.agents):
+            return panels
+        return join(panels, remark(f"Only the first {MOST_IN_DETAIL} of {len(self.agents)} agents are drawn here."))

@@ -1,0 +1,79 @@
+"""Profit against speed, for the agents of a run that differ in nothing else."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from exchange.times import parse_duration
+from simulator.report.charts import plain, profit_bars, short
+from simulator.report.markup import NOTHING, Html, join, remark, section, tag
+from simulator.report.run_view import AgentView, RunView
+from simulator.report.wording import setting_text
+
+_DELAYS = "feed", "solve", "entry", "response"
+
+
+def profit_against_speed(run: RunView) -> Html:
+    groups = [group for group in _alike(run.agents) if len({_label(run, agent, group) for agent in group}) > 1]
+    if not groups:
+        return NOTHING
+    lead = "These agents differ only in how often they decide, or in their delays. The fastest is on the left."
+    if run.settings["book"] == "shared":
+        lead += " They compete in one book."
+    caveat = "Profit depends on the path, so a gap in one run may be chance. gridtape speed gives confidence intervals."
+    return section("Profit against speed", lead, *(_bars(run, group, len(groups) > 1) for group in groups), remark(caveat))
+
+
+def wake_label(wake: str) -> str:
+    return wake if wake == "never" else f"every {wake}"
+
+
+def _alike(agents: Sequence[AgentView]) -> list[list[AgentView]]:
+    def rest(agent: AgentView) -> dict[str, Any]:
+        return {key: value for key, value in agent.settings.items() if key not in ("wake", "latency")}
+
+    groups: list[list[AgentView]] = []
+    for agent in agents:
+        if group := next((group for group in groups if rest(group[0]) == rest(agent)), None):
+            group.append(agent)
+        else:
+            groups.append([agent])
+    return groups
+
+
+def _bars(run: RunView, group: Sequence[AgentView], is_titled: bool) -> Html:
+    def slowness(agent: AgentView) -> tuple[float, float]:
+        latency = run.block(agent, "latency")
+        return _seconds(agent.settings["wake"]), sum(_seconds(latency[delay]) for delay in _DELAYS)
+
+    ordered = sorted(group, key=slowness)
+    labels = [f"<b>{_label(run, agent, group)}</b><br>{short(agent.name)}" for agent in ordered]
+    profits, colours = [agent.figures["profit"] for agent in ordered], [agent.colour for agent in ordered]
+    title = tag("h3", ", ".join(agent.title for agent in ordered)) if is_titled else NOTHING
+    return join(title, profit_bars(labels, profits, colours, run.money))
+
+
+def _label(run: RunView, agent: AgentView, group: Sequence[AgentView]) -> str:
+    """What sets this agent apart within its group."""
+
+    def speeds(each: AgentView) -> list[str]:
+        latency = run.block(each, "latency")
+        return [wake_label(each.settings["wake"]), *(f"{delay} {_delay_text(latency[delay])}" for delay in _DELAYS)]
+
+    columns = zip(speeds(agent), *map(speeds, group), strict=True)
+    return "<br>".join(plain(own) for own, *others in columns if len(set(others)) > 1)
+
+
+def _delay_text(delay: Any) -> str:
+    if not isinstance(delay, Mapping):
+        return setting_text(delay)
+    return f"{delay['low']} to {delay['high']}" if "low" in delay else f"~{delay['median']} (p99 {delay['p99']})"
+
+
+def _seconds(setting: Any) -> float:
+    """A typical length, which only orders the bars."""
+    if isinstance(setting, Mapping):
+        return _seconds(setting["median"]) if "median" in setting else sum(map(_seconds, setting.values())) / 2
+    if setting in ("update", "measured", "never"):
+        return math.inf if setting == "never" else 0.0
+    return parse_duration(setting).total_seconds()
