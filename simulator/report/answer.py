@@ -1,6 +1,8 @@
-"""How a run's report opens: one sentence and one table."""
+"""How a run's report opens: one sentence, the circumstances and one table."""
 
-from simulator.report.markup import Html, table
+from collections.abc import Callable
+
+from simulator.report.markup import Html, join, table, tag
 from simulator.report.run_view import AgentView, RunView
 from simulator.report.wording import counted, number, percent
 
@@ -31,17 +33,18 @@ def _lead(run: RunView, best: AgentView, second: AgentView) -> str:
     if most == next_most:
         return f"the same as {second.name}"
     gap = run.money.amount(most - next_most)
-    if next_most > 0:
-        return f"{gap} ({percent(most / next_most - 1)}) more than {second.name}"
+    # A percentage says nothing of a base near zero, nor of a gap that rounds away.
+    if next_most > 0 and 1.001 <= most / next_most <= 11:
+        return f"{percent(most / next_most - 1)} more than {second.name}"
     return f"{gap} {'less' if most < 0 else 'more'} than {second.name}"
 
 
 def overview(run: RunView) -> Html:
     money = run.money
-    columns = {
+    columns: dict[str, tuple[str, Callable[..., str]]] = {
         "profit": (money.label("Profit"), lambda value: number(value, 2)),
         "share_of_oracle": ("Share of oracle", percent),
-        "annual_profit_per_mw": (money.label("Annualised", "MW"), number),
+        "annual_profit_per_mw": (money.label("A year per MW"), number),
         "cycles_per_day": ("Cycles a day", lambda value: number(value, 2)),
         "traded_mwh": ("Traded, MWh", lambda value: number(value, 1)),
         "orders_sent": ("Orders", number),
@@ -51,4 +54,27 @@ def overview(run: RunView) -> Html:
     keys = [key for key in columns if any(agent.figures.get(key) is not None for agent in run.agents)]
     keys = [key for key in keys if run.has_orders or not key.startswith("orders_")]
     rows = [[agent.label, *(columns[key][1](agent.figures.get(key)) for key in keys)] for agent in run.agents]
-    return table(["Agent", *(columns[key][0] for key in keys)], rows, style="answer")
+    drawn = table(["Agent", *(columns[key][0] for key in keys)], rows, style="answer")
+    return join(tag("p.lead", _circumstances(run)), drawn)
+
+
+def _circumstances(run: RunView) -> str:
+    """What someone who is sent the report needs beside the profit."""
+    first, *others = (run.block(agent, "battery") for agent in run.agents)
+    if any(other != first for other in others):
+        parts = ["The agents' batteries differ: see the settings"]
+    else:
+        powers_mw = (first["power_mw"] if first[key] is None else first[key] for key in ("charge_mw", "discharge_mw"))
+        charge, discharge = (f"{power_mw:,.10g} MW" for power_mw in powers_mw)
+        power = charge if charge == discharge else f"{charge} in, {discharge} out"
+        parts = [
+            f"{power} / {first['capacity_mwh']:,.10g} MWh battery",
+            f"{percent(first['charge_efficiency'] * first['discharge_efficiency'], 2)} round trip",
+            f"wear {run.money.rate(first['degradation_per_mwh'])}",
+        ]
+    parts.append(f"fee {run.money.rate(run.settings['fees']['trading_per_mwh'])}")
+    if run.has_orders:
+        parts.append(f"{' and '.join(map(str, run.settings['market']['products']))}-minute products")
+        if len(run.agents) > 1:
+            parts.append("one shared book" if run.settings["book"] == "shared" else "each agent alone in the market")
+    return " · ".join(parts)

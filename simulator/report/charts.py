@@ -22,6 +22,7 @@ BLUE, ORANGE, GREEN = _PALETTE[:3]
 RED, GREY, INK = "#cc4437", "#9aa5b4", "#2b3648"
 _LONGEST_LABEL = 24
 _MOST_DAY_TICKS = 5
+_DAY_MS = 86_400_000
 
 
 def colour(place: int) -> str:
@@ -63,13 +64,23 @@ def named_axis(labels: Sequence[str], **options: Any) -> Json:
     return {**ticks, "showgrid": False, "zeroline": False, "fixedrange": True, **options}
 
 
+def time_axis(**options: Any) -> Json:
+    """Of times that a reader may zoom into. Its dates are written day first, like the rest of the page."""
+    stops = [
+        {"dtickrange": [None, _DAY_MS - 1], "value": "%H:%M\n%-d %b"},
+        {"dtickrange": [_DAY_MS, 27 * _DAY_MS], "value": "%-d %b\n%Y"},
+        {"dtickrange": [27 * _DAY_MS, None], "value": "%b\n%Y"},
+    ]
+    return {"type": "date", "tickformatstops": stops, "hoverformat": "%a %-d %b %Y, %H:%M", **options}
+
+
 def day_axis(days: Sequence[date], **options: Any) -> Json:
     """Left alone, Plotly would mark hours on an axis of a few days."""
     ticks: Json = {}
     if len(days) <= 62:
         marked = days[:: -(-len(days) // (7 if len(days) <= 7 else _MOST_DAY_TICKS))]
-        ticks = {"tickvals": [day.isoformat() for day in marked], "tickformat": "%-d %b"}
-    return {"type": "date", "hoverformat": "%a %-d %b %Y", "showgrid": False, **ticks, **options}
+        ticks = {"tickvals": [day.isoformat() for day in marked], "ticktext": [f"{day.day} {day:%b}" for day in marked]}
+    return time_axis(hoverformat="%a %-d %b %Y", showgrid=False, **ticks, **options)
 
 
 def chart(description: str, traces: Iterable[Json], height: int = 340, **layout: Any) -> Html:
@@ -79,7 +90,9 @@ def chart(description: str, traces: Iterable[Json], height: int = 340, **layout:
     return tag("figure", tag("div.chart", style=f"height:{height}px", role="img", aria_label=description), data)
 
 
-def profit_bars(labels: Sequence[str], profits: Sequence[float | None], colours: Sequence[str], money: Money) -> Html:
+def profit_bars(
+    labels: Sequence[str], profits: Sequence[float | None], colours: Sequence[str], money: Money, **upward: Any
+) -> Html:
     """Upright bars from zero, each with its amount. `labels` are plain already."""
     trace = {
         "type": "bar",
@@ -88,13 +101,17 @@ def profit_bars(labels: Sequence[str], profits: Sequence[float | None], colours:
         "marker": {"color": list(colours)},
         "text": ["" if profit is None else plain(money.amount(profit)) for profit in profits],
         "textposition": "outside",
+        "constraintext": "none",
+        "textfont": {"color": INK},
         "cliponaxis": False,
         "width": min(0.62, 0.16 * len(labels)),
         "customdata": list(labels),
         "hovertemplate": "%{customdata}<br>%{y:,.2f}<extra></extra>",
     }
     across = named_axis(labels, range=[-0.5, len(labels) - 0.5])
-    return chart("Profit against speed", [trace], 320, xaxis=across, yaxis=axis(money.label("Profit"), fixedrange=True))
+    return chart(
+        "Profit against speed", [trace], 320, xaxis=across, yaxis=axis(money.label("Profit"), fixedrange=True, **upward)
+    )
 
 
 def lying_bars(
@@ -124,7 +141,7 @@ def cumulative_lines(lines: Sequence[tuple[str, str, pl.DataFrame]], money: Mone
     traces, all_days = [], set[date]()
     for label, line_colour, daily in lines:
         days = [daily["day"][0] - timedelta(days=1), *daily["day"]]
-        all_days.update(days)
+        all_days.update(days[1:])
         traces.append(
             {
                 "name": short(label),
@@ -135,5 +152,9 @@ def cumulative_lines(lines: Sequence[tuple[str, str, pl.DataFrame]], money: Mone
                 "yhoverformat": ",.2f",
             }
         )
-    layout = {"xaxis": day_axis(sorted(all_days)), "yaxis": axis(money.label("Profit so far")), "hovermode": "x unified"}
+    layout = {
+        "xaxis": day_axis(sorted(all_days)),
+        "yaxis": axis(money.label("Profit so far")),
+        "hovermode": "x unified",
+    }
     return join(legend(line[:2] for line in lines), chart("Cumulative profit", traces, 340, **layout))

@@ -1,5 +1,6 @@
 """The parts of a page. Every string is escaped unless it is `Html`, so forgetting to think about it is safe."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 
@@ -27,6 +28,17 @@ def tag(name: str, *children: str, **attributes: str) -> Html:
         attributes["class"] = " ".join(classes)
     written = "".join(f' {key.replace("_", "-")}="{escape(visible(value))}"' for key, value in attributes.items())
     return Html(f"<{name}{written}>{join(*children)}</{name}>")
+
+
+def with_code(text: str) -> Html:
+    """With the commands and keys that it has in backticks set as code."""
+    parts = re.split(r"`([\w :.-]+)`", text)
+    return join(*(tag("code", part) if place % 2 else part for place, part in enumerate(parts)))
+
+
+def breakable(key: str) -> Html:
+    """A dotted key that may wrap between its words."""
+    return join(*(join(part, Html("<wbr>")) for part in re.split(r"(?<=[._])", key)))
 
 
 def section(title: str, lead: str, *body: str) -> Html:

@@ -54,7 +54,7 @@ def _timeline(run: RunView, agent: AgentView) -> Html:
         "Price, position and level over time",
         traces,
         480,
-        xaxis={"type": "date", "anchor": "y3", "hoverformat": "%a %-d %b %Y, %H:%M"},
+        xaxis=charts.time_axis(anchor="y3"),
         yaxis=charts.axis(run.money.label("Price", "MWh"), domain=[0.65, 1], fixedrange=True, hoverformat=",.2f"),
         yaxis2=charts.axis("Bought, MW", domain=[0.32, 0.59], fixedrange=True, hoverformat=",.3~f"),
         yaxis3=charts.axis("Level, MWh", domain=[0, 0.26], fixedrange=True, hoverformat=",.3~f", rangemode="tozero"),
@@ -83,7 +83,9 @@ def level_by_day_and_hour(run: RunView) -> Html:
 
 
 def _heat_map(run: RunView, agent: AgentView) -> Html:
-    steps = agent.tables.schedule.with_columns(day=local_times(run.zone).dt.date(), hour=local_times(run.zone).dt.hour())
+    steps = agent.tables.schedule.with_columns(
+        day=local_times(run.zone).dt.date(), hour=local_times(run.zone).dt.hour()
+    )
     daily = steps.group_by("day", maintain_order=True).agg(pl.col("traded_mwh").sum())
     days = daily["day"].to_list()
     # Of the hour that comes twice in autumn this keeps the second. The one that spring lacks stays blank.
@@ -102,8 +104,18 @@ def _heat_map(run: RunView, agent: AgentView) -> Html:
         "colorscale": _LEVEL_COLOURS,
         "colorbar": {
             "title": {"text": "Level, MWh", "side": "top"},
-            **{"orientation": "h", "thickness": 8, "len": 190, "lenmode": "pixels", "outlinewidth": 0},
-            **{"x": 1, "xanchor": "right", "y": 1, "yanchor": "bottom", "xpad": 0, "ypad": 4, "nticks": 4},
+            "orientation": "h",
+            "thickness": 8,
+            "len": 190,
+            "lenmode": "pixels",
+            "outlinewidth": 0,
+            "x": 1,
+            "xanchor": "right",
+            "y": 1,
+            "yanchor": "bottom",
+            "xpad": 0,
+            "ypad": 4,
+            "nticks": 4,
         },
         "hoverongaps": False,
         "hovertemplate": "%{x}, hour from %{y}:00<br>%{z:,.3~f} MWh at its end<extra></extra>",

@@ -43,7 +43,9 @@ def time_to_delivery(run: RunView) -> Html:
         yaxis=charts.axis("Own orders", domain=[0.48, 1], rangemode="tozero", fixedrange=True),
         yaxis2=charts.axis("Market's orders", domain=[0, 0.4], rangemode="nonnegative", fixedrange=True),
     )
-    lead = "Orders sent in each hour before delivery: the agents' own, and the market's new orders in the same products."
+    lead = (
+        "Orders sent in each hour before delivery: the agents' own, and the market's new orders in the same products."
+    )
     return section("Orders by time to delivery", lead, legend((each.title, each.colour) for each in run.agents), drawn)
 
 

@@ -10,6 +10,7 @@ const axisLook = {
   gridcolor: "#edf0f4",
   zerolinecolor: "#b8c0cc",
   automargin: true,
+  ticks: "",
   exponentformat: "none",
   separatethousands: true,
   title: { standoff: isNarrow ? 6 : 12, font: { size: isNarrow ? 11 : 12 } },
@@ -25,7 +26,7 @@ const template = {
     // On a touch screen a drag must scroll the page.
     dragmode: isTouched ? false : "zoom",
     hoverlabel: { bgcolor: "#fff", bordercolor: "#b8c0cc", font: { color: "#182233" }, namelength: -1 },
-    xaxis: { ...axisLook, spikethickness: 1, spikecolor: "#9aa5b4" },
+    xaxis: { ...axisLook, spikethickness: 1, spikecolor: "#9aa5b4", ticklabelstandoff: 5 },
     yaxis: { ...axisLook, ticklabelstandoff: 6 },
   },
 };

@@ -8,11 +8,12 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from simulator.report.markup import NOTHING, Html, join, tag
+from simulator.report.markup import NOTHING, Html, tag, with_code
 from simulator.report.wording import period
 from simulator.results.notes import SYNTHETIC
 
 SIGNATURE = '<meta name="generator" content="gridtape">'
+_LONGEST_HEADLINE = 140
 _HERE = Path(__file__).parent
 
 
@@ -32,7 +33,8 @@ def page(kind: str, answer: str, summary: Mapping[str, Any], opening: Html, sect
         tag("title", f"gridtape · {subject}{' · synthetic data' * bool(summary['data'].get('synthetic'))}"),
         tag("style", Html((_HERE / "page.css").read_text(encoding="utf-8"))),
     )
-    header = tag("header", tag("p.subject", tag("b", "gridtape"), subject), *_warnings(summary), tag("h1", answer))
+    headline = tag("h1.lengthy" if len(answer) > _LONGEST_HEADLINE else "h1", answer)
+    header = tag("header", tag("p.subject", tag("b", "gridtape"), subject), *_warnings(summary), headline)
     main = tag(
         "main",
         header,
@@ -67,8 +69,8 @@ def _with_foresight(summary: Mapping[str, Any]) -> list[str]:
 
 
 def _notes(summary: Mapping[str, Any]) -> Html:
-    notes = [tag("li", note) for note in summary["notes"] if note != SYNTHETIC]
-    return join(tag("aside", tag("h3", "Before you trust these figures"), tag("ul", *notes))) if notes else NOTHING
+    notes = [tag("li", with_code(note)) for note in summary["notes"] if note != SYNTHETIC]
+    return tag("aside", tag("h3", "Before you trust these figures"), tag("ul", *notes)) if notes else NOTHING
 
 
 @cache

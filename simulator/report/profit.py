@@ -42,7 +42,7 @@ def _cumulative_by_step(run: RunView) -> Html:
             "yhoverformat": ",.2f",
         }
 
-    axes = {"xaxis": {"type": "date", "showgrid": False}, "yaxis": charts.axis(run.money.label("Profit so far"))}
+    axes = {"xaxis": charts.time_axis(showgrid=False), "yaxis": charts.axis(run.money.label("Profit so far"))}
     drawn = charts.chart("Cumulative profit", map(trace, run.agents), 340, hovermode="x unified", **axes)
     return join(legend((agent.title, agent.colour) for agent in run.agents), drawn)
 
@@ -84,6 +84,7 @@ def _waterfall(run: RunView, amounts: dict[str, float]) -> Html:
         "text": [charts.plain(run.money.amount(amount)) for amount in amounts.values()],
         "textposition": "outside",
         "cliponaxis": False,
+        "constraintext": "none",
         "width": 0.6,
         "increasing": {"marker": {"color": charts.GREEN}},
         "decreasing": {"marker": {"color": charts.RED}},
@@ -99,9 +100,9 @@ def _waterfall(run: RunView, amounts: dict[str, float]) -> Html:
 def metrics(run: RunView) -> Html:
     money, tenths, hundredths = run.money, partial(number, decimals=1), partial(number, decimals=2)
     lines: dict[str, tuple[str, str, Callable[..., str]]] = {
-        "annual_profit": (money.label("Annualised profit"), f"Mean daily profit × {DAYS_PER_YEAR}", number),
-        "annual_profit_per_mw": (money.label("Annualised", "MW"), "Over discharge power", number),
-        "annual_profit_per_mwh": (money.label("Annualised", "MWh"), "Over capacity", number),
+        "annual_profit": (money.label("Profit a year"), f"Mean daily profit × {DAYS_PER_YEAR}", number),
+        "annual_profit_per_mw": (money.label("A year per MW"), "Of discharge power", number),
+        "annual_profit_per_mwh": (money.label("A year per MWh"), "Of capacity", number),
         "share_of_oracle": ("Share of oracle", "Of the profit with perfect foresight", percent),
         "cycles_per_day": ("Cycles a day", "Energy drawn over usable capacity", hundredths),
         "throughput_mwh": ("Throughput, MWh", "Charged plus discharged, at the grid", tenths),
@@ -110,8 +111,8 @@ def metrics(run: RunView) -> Html:
         "capacity_factor": ("Capacity factor", "Mean discharge over discharge power", percent),
         "max_drawdown": (money.label("Maximum drawdown"), "Deepest fall of profit, by day", hundredths),
         "losing_days": ("Losing days", f"Of {run.day_count:,}", number),
-        "payback_years": ("Payback, years", "Capital over annualised profit", tenths),
-        "annual_return": ("Return a year", "Annualised profit over capital", percent),
+        "payback_years": ("Payback, years", "Capital over profit a year", tenths),
+        "annual_return": ("Return a year", "Profit a year over capital", percent),
     }
 
     def cell(agent: AgentView, key: str) -> str:
@@ -123,10 +124,10 @@ def metrics(run: RunView) -> Html:
         for key, (label, meaning, _) in lines.items()
         if any(key in agent.figures for agent in run.agents)
     ]
-    caveat = f"Annualised figures scale {counted(run.day_count, 'day')} up to a year, and know nothing of other seasons."
+    caveat = f"Figures for a year scale {counted(run.day_count, 'day')} up, and know nothing of other seasons."
     return section(
         "Metrics",
         "",
-        table(["", *(agent.label for agent in run.agents)], rows),
+        table(["", *(agent.label for agent in run.agents)], rows, style="defined"),
         remark(caveat) if run.day_count < DAYS_PER_YEAR else NOTHING,
     )

@@ -7,6 +7,7 @@ from simulator.report.markup import NOTHING, Html, section, table, tag
 from simulator.report.wording import number, setting_text
 
 _MOST_LISTED = 200
+_SHOWN_AT_ONCE = "study", "battery", "fees", "latency", "book"
 
 
 def data_quality(summary: Mapping[str, Any]) -> Html:
@@ -39,7 +40,12 @@ def all_settings(settings: Mapping[str, Any], options: Mapping[str, Any] | None 
     blocks += [(key, value) for key, value in settings.items() if key != "agents"]
     blocks += [(f"agents.{name}", entry) for name, entry in settings.get("agents", {}).items()]
     drawn = (
-        tag("details", tag("summary", name), table([], _flattened(block, name), 2, "prose"))
+        tag(
+            "details",
+            tag("summary", name),
+            table([], _flattened(block, name), 2, "prose"),
+            **({"open": ""} if name in _SHOWN_AT_ONCE else {}),
+        )
         for name, block in blocks
     )
     return section("Settings", "The whole scenario, with every default filled in.", tag("div.blocks", *drawn))

@@ -9,13 +9,13 @@ from simulator.results.result import Result
 _SECTIONS = (
     speed.profit_against_speed,
     profit.cumulative_profit,
-    profit.metrics,
     operation.price_position_and_level,
     operation.level_by_day_and_hour,
     operation.ledger,
     orders.time_to_delivery,
     profit.cash_to_profit,
     orders.missed_orders,
+    profit.metrics,
 )
 
 

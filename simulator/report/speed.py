@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from exchange.times import parse_duration
-from simulator.report.charts import plain, profit_bars, short
-from simulator.report.markup import NOTHING, Html, join, remark, section, tag
+from simulator.report.charts import plain, profit_bars
+from simulator.report.markup import NOTHING, Html, join, legend, remark, section, tag
 from simulator.report.run_view import AgentView, RunView
 from simulator.report.wording import setting_text
 
@@ -17,11 +17,15 @@ def profit_against_speed(run: RunView) -> Html:
     groups = [group for group in _alike(run.agents) if len({_label(run, agent, group) for agent in group}) > 1]
     if not groups:
         return NOTHING
-    lead = "These agents differ only in how often they decide, or in their delays. The fastest is on the left."
+    lead = "The agents of a chart differ only in how often they decide, or in their delays. The fastest is on the left."
     if run.settings["book"] == "shared":
         lead += " They compete in one book."
-    caveat = "Profit depends on the path, so a gap in one run may be chance. gridtape speed gives confidence intervals."
-    return section("Profit against speed", lead, *(_bars(run, group, len(groups) > 1) for group in groups), remark(caveat))
+    caveat = join(
+        "Profit depends on the path, so a gap in one run may be chance. ",
+        tag("code", "gridtape speed"),
+        " tells whether it is.",
+    )
+    return section("Profit against speed", lead, *(_bars(run, group) for group in groups), remark(caveat))
 
 
 def wake_label(wake: str) -> str:
@@ -41,16 +45,16 @@ def _alike(agents: Sequence[AgentView]) -> list[list[AgentView]]:
     return groups
 
 
-def _bars(run: RunView, group: Sequence[AgentView], is_titled: bool) -> Html:
+def _bars(run: RunView, group: Sequence[AgentView]) -> Html:
     def slowness(agent: AgentView) -> tuple[float, float]:
         latency = run.block(agent, "latency")
         return _seconds(agent.settings["wake"]), sum(_seconds(latency[delay]) for delay in _DELAYS)
 
     ordered = sorted(group, key=slowness)
-    labels = [f"<b>{_label(run, agent, group)}</b><br>{short(agent.name)}" for agent in ordered]
+    labels = [_label(run, agent, group) for agent in ordered]
     profits, colours = [agent.figures["profit"] for agent in ordered], [agent.colour for agent in ordered]
-    title = tag("h3", ", ".join(agent.title for agent in ordered)) if is_titled else NOTHING
-    return join(title, profit_bars(labels, profits, colours, run.money))
+    names = legend((agent.title, agent.colour) for agent in ordered)
+    return join(names, profit_bars(labels, profits, colours, run.money))
 
 
 def _label(run: RunView, agent: AgentView, group: Sequence[AgentView]) -> str:

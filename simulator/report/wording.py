@@ -66,8 +66,11 @@ class Money:
             return f"{name} per {per}" if per else name
         return f"{name}, {self.unit}/{per}" if per else f"{name}, {self.unit}"
 
+    def rate(self, value: float) -> str:
+        return f"{value:,.10g} {self.unit}/MWh" if self.unit else f"{value:,.10g} per MWh"
+
     def amount(self, value: float) -> str:
         """For a sentence or a label, where cents are noise beside hundreds."""
-        digits = number(abs(value), 0 if abs(value) >= 100 else 2)
+        digits = number(abs(value), 2 if 0 < abs(value) < 100 else 0)
         sign = "−" if round(value, 2) < 0 else ""
         return f"{sign}{self.unit}{digits}" if self.currency in _SYMBOLS else f"{sign}{digits} {self.unit}".strip()

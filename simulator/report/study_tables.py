@@ -1,0 +1,63 @@
+"""Tables and cells that several kinds of study show."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import polars as pl
+
+from simulator.report.markup import NOTHING, Html, join, remark, table, tag
+from simulator.report.wording import NO_VALUE, Money, number, setting_text
+
+MOST_ROWS = 1_000
+
+
+def figures_table(
+    headings: Sequence[str], rows: Sequence[tuple[Sequence[str], Mapping[str, Any]]], money: Money, style: str = "plain"
+) -> Html:
+    """Each row is its labels, which `headings` name, and the figures of an agent."""
+    columns = {
+        "profit": (money.label("Profit"), 2),
+        "annual_profit_per_mw": (money.label("A year per MW"), 0),
+        "cycles_per_day": ("Cycles a day", 2),
+        "traded_mwh": ("Traded, MWh", 1),
+        "orders_sent": ("Orders", 0),
+        "orders_missed": ("Missed", 0),
+        "imbalance_mwh": ("Imbalance, MWh", 2),
+    }
+    # A mean over seeds need not be whole, and a third of a missed order must not show as none.
+    for key in ("orders_sent", "orders_missed"):
+        if any((figures.get(key) or 0) % 1 for _, figures in rows):
+            columns[key] = columns[key][0], 1
+    cells = [
+        [*labels, *(number(figures.get(key), decimals) for key, (_, decimals) in columns.items())]
+        for labels, figures in rows
+    ]
+    return table([*headings, *(heading for heading, _ in columns.values())], cells, len(headings), style)
+
+
+def any_table(frame: pl.DataFrame, name: str) -> Html:
+    def cell(value: Any) -> str:
+        return number(value, 2) if isinstance(value, float) or value is None else setting_text(value)
+
+    rows = [list(map(cell, row)) for row in frame.head(MOST_ROWS).rows()]
+    return join(table([column.replace("_", " ") for column in frame.columns], rows, 1, "long"), cut_short(frame, name))
+
+
+def cut_short(frame: pl.DataFrame, name: str) -> Html:
+    text = f"These are {MOST_ROWS:,} of {len(frame):,} rows. All are in {name}.csv."
+    return remark(text) if len(frame) > MOST_ROWS else NOTHING
+
+
+def gain_percent(comparison: Mapping[str, Any]) -> str:
+    share = comparison["gain_percent"]
+    return NO_VALUE if share is None else f"{number(share, 1, signed=True)}%"
+
+
+def gain_interval(comparison: Mapping[str, Any]) -> str:
+    low, high = comparison["gain_low"], comparison["gain_high"]
+    return NO_VALUE if low is None else f"{number(low, 2, signed=True)} to {number(high, 2, signed=True)}"
+
+
+def verdict(comparison: Mapping[str, Any]) -> Html:
+    text = comparison["verdict"]
+    return tag(f"span.verdict.{text}" if text in ("gain", "loss") else "span.verdict", text)

@@ -1,0 +1,89 @@
+"""The sections of a sweep."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import polars as pl
+
+from simulator.report import charts
+from simulator.report.markup import NOTHING, Html, breakable, join, legend, section, tag
+from simulator.report.study_tables import MOST_ROWS, cut_short, figures_table
+from simulator.report.wording import Money, setting_text
+from simulator.studies.study import Study
+
+_ROWS_AT_THE_TOP = 8
+_MOST_TICKS = 10
+
+
+def sweep_parts(study: Study, money: Money) -> Iterator[Html]:
+    runs, keys = study.tables["runs"], list(study.summary["options"]["grid"])
+    ranked = runs.sort("profit", descending=True, nulls_last=True, maintain_order=True)
+    is_short = len(runs) <= _ROWS_AT_THE_TOP
+    if is_short:
+        yield _table(runs, keys, money, runs, "plain")
+    else:
+        caption = tag("p.lead", "The most profitable runs. All are listed further down.")
+        yield join(caption, _table(ranked.head(_ROWS_AT_THE_TOP // 2), keys, money, runs, "plain"))
+    yield _profit_by_key(runs, keys, money)
+    if not is_short:
+        lead = "In the order of the grid. A run without figures failed."
+        yield section(
+            "Every run", lead, _table(runs.head(MOST_ROWS), keys, money, runs, "long"), cut_short(runs, "runs")
+        )
+
+
+def _table(shown: pl.DataFrame, keys: Sequence[str], money: Money, runs: pl.DataFrame, style: str) -> Html:
+    columns = ["run", *keys, *["agent"] * (runs["agent"].n_unique() > 1)]
+    rows = [([setting_text(row[column]) for column in columns], row) for row in shown.iter_rows(named=True)]
+    return figures_table(
+        [column.capitalize() if column not in keys else breakable(column) for column in columns], rows, money, style
+    )
+
+
+def _profit_by_key(runs: pl.DataFrame, keys: Sequence[str], money: Money) -> Html:
+    colours = {name: charts.colour(place) for place, name in enumerate(runs["agent"].unique(maintain_order=True))}
+    drawn = [
+        tag("div", tag("h3", key), _key_chart(runs, key, keys, colours, money))
+        for key in keys
+        if runs[key].n_unique() > 1
+    ]
+    if not drawn:
+        return NOTHING
+    lead = "Each point is a run, and a line joins runs that differ only in that key. The key's values are not to scale."
+    agents = legend(colours.items()) if len(colours) > 1 else NOTHING
+    return section("Profit by setting", lead, agents, tag("div.pair", *drawn))
+
+
+def _key_chart(runs: pl.DataFrame, key: str, keys: Sequence[str], colours: Mapping[str, str], money: Money) -> Html:
+    levels = runs[key].unique(maintain_order=True)
+    places = {level: place for place, level in enumerate(levels.sort() if levels.dtype.is_numeric() else levels)}
+    lines: dict[str, dict[tuple[Any, ...], list[tuple[Any, ...]]]] = {agent: {} for agent in colours}
+    for row in runs.select("run", "agent", "profit", *keys).iter_rows(named=True):
+        others = tuple(row[other] for other in keys if other != key)
+        lines[row["agent"]].setdefault(others, []).append((places[row[key]], row["profit"], row["run"]))
+    traces = []
+    for agent, own in lines.items():
+        # An empty point lifts the pen between two lines.
+        points = (point for line in own.values() for point in (*sorted(line, key=lambda each: each[0]), (None,) * 3))
+        across, profits, numbers = zip(*points, strict=True)
+        traces.append(
+            {
+                "name": charts.short(agent),
+                "x": across,
+                "y": charts.values(pl.Series(profits, dtype=pl.Float64), 2),
+                "customdata": numbers,
+                "mode": "lines+markers",
+                "line": {"color": f"{colours[agent]}70", "width": 1.5},
+                "marker": {"color": colours[agent], "size": 7},
+                "hovertemplate": "Run %{customdata}<br>%{y:,.2f}",
+            }
+        )
+    every = -(-len(places) // _MOST_TICKS)
+    labels = [charts.short(setting_text(level)) if place % every == 0 else "" for level, place in places.items()]
+    return charts.chart(
+        f"Profit against {key}",
+        traces,
+        300,
+        xaxis=charts.named_axis(labels, range=[-0.3, len(labels) - 0.7]),
+        yaxis=charts.axis(money.label("Profit"), rangemode="tozero"),
+    )

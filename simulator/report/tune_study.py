@@ -1,0 +1,88 @@
+"""The sections of a walk-forward training. Only profit out of sample is set beside the baseline's."""
+
+from collections.abc import Iterator, Sequence
+
+import polars as pl
+
+from simulator.report import charts
+from simulator.report.markup import Html, join, legend, section, table, tag, tiles
+from simulator.report.study_tables import gain_interval, gain_percent, verdict
+from simulator.report.wording import NO_VALUE, Money, number, period, setting_text
+from simulator.studies.study import Study
+
+
+def tune_parts(study: Study, money: Money) -> Iterator[Html]:
+    summary, daily, names = study.summary, study.tables["daily"], list(study.summary["baseline"])
+    baseline = ", ".join(f"{name} = {setting_text(value)}" for name, value in summary["baseline"].items())
+    yield tiles(
+        {
+            money.label("Trained, out of sample"): number(summary["profit"], 2),
+            money.label("Baseline"): number(summary["baseline_profit"], 2),
+            money.label("Gain"): join(number(summary["gain"], 2, signed=True), tag("small", gain_percent(summary))),
+            "Verdict, and 95% interval": join(verdict(summary), tag("small", gain_interval(summary))),
+        }
+    )
+    lines = [
+        ("trained", charts.BLUE, daily.select("day", "profit")),
+        (f"baseline: {baseline}", charts.GREY, daily.select("day", profit="baseline_profit")),
+    ]
+    lead = "Each day is traded with values that were chosen on earlier days."
+    yield section("Cumulative profit out of sample", lead, charts.cumulative_lines(lines, money))
+    yield _windows(study.tables["windows"], names, money)
+    yield _searches(study.tables["windows"], study.tables["trials"], names, money)
+
+
+def _windows(frame: pl.DataFrame, names: Sequence[str], money: Money) -> Html:
+    windows = frame.with_columns(gain=pl.col("profit") - pl.col("baseline_profit"))
+    bars = {
+        "type": "bar",
+        "x": windows["window"].to_list(),
+        "y": charts.values(windows["gain"], 2),
+        "marker": {"color": [charts.RED if (gain or 0) < 0 else charts.GREEN for gain in windows["gain"]]},
+        "width": min(0.62, 0.16 * len(windows)),
+        "hovertemplate": "Window %{x}<br>%{y:+,.2f}<extra></extra>",
+    }
+    across = charts.axis("Window", dtick=-(-len(windows) // 12), range=[0.5, len(windows) + 0.5], showgrid=False)
+    drawn = charts.chart("Gain by window", [bars], 260, xaxis=across, yaxis=charts.axis(money.label("Gain")))
+    rows = [
+        [
+            str(row["window"]),
+            period(row["train_from"], row["train_to"]),
+            period(row["test_from"], row["test_to"]),
+            *(NO_VALUE if (value := row[f"parameter.{name}"]) is None else f"{value:g}" for name in names),
+            number(row["profit"], 2),
+            number(row["baseline_profit"], 2),
+            number(row["gain"], 2, signed=True),
+        ]
+        for row in windows.iter_rows(named=True)
+    ]
+    headings = ["Window", "Trained on", "Applied to", *names, *map(money.label, ("Profit", "Baseline", "Gain"))]
+    lead = "What the trained values earned out of sample, less what the baseline earned on the same days."
+    return section("Gain by window", lead, drawn, table(headings, rows, 3, "long"))
+
+
+def _searches(windows: pl.DataFrame, trials: pl.DataFrame, names: Sequence[str], money: Money) -> Html:
+    def points(frame: pl.DataFrame, name: str, **look: object) -> charts.Json:
+        return {
+            "x": frame[f"parameter.{name}"].to_list(),
+            "y": charts.values(frame["train_profit"], 2),
+            "customdata": frame["window"].to_list(),
+            "hovertemplate": "Window %{customdata}<br>%{x:.6~g} earned %{y:,.2f}<extra></extra>",
+            **look,
+        }
+
+    def drawn(name: str) -> Html:
+        by_window = trials.sort("window", f"parameter.{name}", "trial").partition_by("window")
+        # With several parameters a line would suggest that the others were held still.
+        mode = "lines+markers" if len(names) == 1 else "markers"
+        traces = [points(own, name, mode=mode, line={"color": charts.GREY, "width": 1}) for own in by_window]
+        traces.append(points(windows, name, mode="markers", marker={"color": charts.BLUE, "size": 11}))
+        axes = {"xaxis": charts.axis(name, zeroline=False), "yaxis": charts.axis(money.label("Profit in training"))}
+        return charts.chart(f"Profit in training against {name}", traces, 320, **axes)
+
+    return section(
+        "The searches",
+        "Every value tried in each training window. These profits are in sample, so they flatter the choice.",
+        legend([("tried", charts.GREY), ("chosen", charts.BLUE)]),
+        tag("div.pair", *map(drawn, names)),
+    )
