@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from simulator.cli import agent_commands, data_commands, run_commands, study_commands
+from simulator.cli import agent_commands, data_commands, report_commands, run_commands, study_commands
 
 app = typer.Typer(
     help="Replay continuous intraday power markets, and let battery agents trade them.",
@@ -18,6 +18,7 @@ app = typer.Typer(
 )
 for _panel, _module in (
     ("Run", run_commands),
+    ("Run", report_commands),
     ("Studies", study_commands),
     ("Agents", agent_commands),
     ("Market data", data_commands),

@@ -16,7 +16,6 @@ from ruamel.yaml.error import YAMLError
 from exchange.errors import InputError
 from replay_data.output_folder import output_folder
 from simulator.frames import write_csv
-from simulator.report import write_report
 
 FORMAT = 1
 SUMMARY = "summary.json"
@@ -100,6 +99,9 @@ def summary_text(summary: dict[str, Any]) -> str:
 
 
 def write_result(result: Result, folder: Path, csv: bool) -> None:
+    # The report is made of results, so it imports this module.
+    from simulator.report import write_report
+
     (folder / SUMMARY).write_text(summary_text(result.summary) + "\n", encoding="utf-8")
     yaml = YAML()
     yaml.width = 10_000

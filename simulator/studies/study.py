@@ -93,6 +93,9 @@ class Study:
 
 def write_study(study: Study, folder: Path) -> None:
     """Fill an empty folder. Every study that reaches the disk goes through here."""
+    # The report is made of studies, so it imports this module.
+    from simulator.report import write_report
+
     (folder / SUMMARY).write_text(summary_text(study.summary) + "\n", encoding="utf-8")
     yaml = YAML()
     yaml.width = 10_000
@@ -102,3 +105,4 @@ def write_study(study: Study, folder: Path) -> None:
         frame.write_parquet(content := BytesIO())
         (folder / f"{name}.parquet").write_bytes(content.getvalue())
         write_csv([frame], folder / f"{name}.csv")
+    write_report(study, folder)
