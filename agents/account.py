@@ -1,27 +1,33 @@
 """Everything that one agent knows and has asked for. The simulator fills it; the agent reads it through a desk."""
 
 import heapq
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
 
 from agents.holdings import Holdings
 from agents.protocol import Instruction, Report
+from agents.series.planner import SeriesPlanner
 from agents.signals import Signals
 from agents.solvers.planner import Planner
 from agents.solvers.records import Integers
 from agents.solvers.settings import Intrinsic
 from agents.timetable import Timetable
 from agents.views import Fill, Order, Product
+from exchange.errors import InputError
+from exchange.posted_prices import Intervals
+from exchange.settings import suggestion
 from exchange.times import MINUTE_US, NEVER, to_datetime
-from exchange.venue import Exchange
+from exchange.trading_place import TradingPlace
 
 _MOST_PLANNERS = 8
+_intrinsic_settings_of = attrgetter(*Intrinsic.model_fields)
 
 
 class Account:
     def __init__(
-        self, agent: int, timetable: Timetable, fee_per_mwh: float, view: Exchange, filters: Any, signals: Signals
+        self, agent: int, timetable: Timetable, fee_per_mwh: float, view: TradingPlace, filters: Any, signals: Signals
     ) -> None:
         self.agent, self.timetable, self.view, self.signals = agent, timetable, view, signals
         self.market = timetable.products.market
@@ -47,8 +53,9 @@ class Account:
         """The orders of a plan that are unanswered. The agent is not woken while there are any."""
         self.answered_us: dict[int, int] = {}
         """Per open product, when the exchange last dealt with an order of a plan."""
-        self.planner: Planner | None = None
-        self._planners: dict[tuple[Any, ...], Planner] = {}
+        self.wake_interval_us = 0
+        self.planner: Planner | SeriesPlanner | None = None
+        self._planners: dict[tuple[Any, ...], Planner | SeriesPlanner] = {}
         self._limits_hit_by_dropped_planners = 0
         self._missed_a_leg = False
         self._open: dict[int, Product] = {}
@@ -63,7 +70,12 @@ class Account:
         for index in opening:
             self._open[index] = self._ever_open[index] = self._describe(index)
             changes.append((self._open[index], True))
-        self.open_products, self._sorted_products = np.array(sorted(self._open), np.int64), None
+        # Products mostly close from the front, and with the whole of a long series open, sorting them all is slow.
+        if not opening and self.open_products[: len(closing)].tolist() == closing:
+            self.open_products = self.open_products[len(closing) :]
+        else:
+            self.open_products = np.array(sorted(self._open), np.int64)
+        self._sorted_products = None
         return changes
 
     def _describe(self, index: int) -> Product:
@@ -92,15 +104,27 @@ class Account:
     def wake_at(self, time_us: int) -> None:
         heapq.heappush(self.timers_us, max(time_us, self.now_us))
 
-    def planner_for(self, settings: Intrinsic, is_adjusted: bool = False) -> Planner:
+    def planner_for(self, settings: Intrinsic, is_adjusted: bool = False) -> Planner | SeriesPlanner:
         """Adjusted prices stay in a planner, so they are kept from the one that compiled wakes use."""
-        key = is_adjusted, *(getattr(settings, name) for name in Intrinsic.model_fields)
+        key = is_adjusted, *_intrinsic_settings_of(settings)
         if key not in self._planners:
             if len(self._planners) == _MOST_PLANNERS:
                 self._limits_hit_by_dropped_planners += self._planners.pop(next(iter(self._planners))).limits_hit
-            self._planners[key] = Planner(self.holdings, settings, self.fee_per_mwh, self.agent)
+            self._planners[key] = self._new_planner(settings)
         self.planner = self._planners[key]
         return self.planner
+
+    def _new_planner(self, settings: Intrinsic) -> Planner | SeriesPlanner:
+        if not isinstance(self.timetable.products, Intervals):
+            return Planner(self.holdings, settings, self.fee_per_mwh, self.agent)
+        if isinstance(settings.forecast, str) and settings.forecast not in self.signals.names:
+            hint = suggestion(settings.forecast, self.signals.names)
+            raise InputError(f"forecast {settings.forecast!r} is not a column of the agent's `signals` file; {hint}")
+        due_count = max(-(-self.wake_interval_us // self.timetable.step_us), 1)
+        return SeriesPlanner(self.holdings, settings, self.fee_per_mwh, due_count, self._forecast)
+
+    def _forecast(self, name: str, delivery_start_us: int) -> float | None:
+        return self.signals.latest(name, delivery_start_us, self.now_us)
 
     @property
     def limits_hit(self) -> int:

@@ -31,6 +31,20 @@ Wake = Annotated[
 ]
 
 
+def _parse_look_ahead(value: Any) -> Any:
+    try:
+        return value if value in (None, "all") else parse_duration(value)
+    except ValueError:
+        raise ValueError(f"should be all, or a duration with its unit such as 1h, not {value!r}") from None
+
+
+LookAhead = Annotated[
+    Literal["all"] | timedelta | None,
+    PlainValidator(_parse_look_ahead, json_schema_input_type=str | None),
+    PlainSerializer(lambda value: format_duration(value) if isinstance(value, timedelta) else value),
+]
+
+
 class Agent(Settings):
     """Subclass this, declare parameters as annotated class attributes, and override the methods that you need.
 
@@ -38,9 +52,12 @@ class Agent(Settings):
     """
 
     neighbour_keys: ClassVar[tuple[str, ...]] = ("type", "battery", "latency")
+    plans_ahead: ClassVar[bool] = False
+    """Whether the agent is of no use on a price series unless it is told how far it sees."""
 
     wake: Wake = Field(default="update", description="`update`, an interval such as `1min`, or `never`.")
     start_delay: Duration = Field(default=timedelta(), description="Leave each product alone this long after it opens.")
+    look_ahead: LookAhead = Field(default=None, description="On a price series: how far it sees true prices, or `all`.")
     signals: Path | None = Field(default=None, description="A table of your own numbers, for `desk.signal`.")
 
     @field_validator("*", mode="before")

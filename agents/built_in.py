@@ -6,9 +6,11 @@ from agents.naive.percentile import Percentile
 from agents.naive.quoter import Quoter
 from agents.naive.schedule import Schedule
 from agents.naive.threshold import Threshold
+from agents.rolling_intrinsic import Oracle
 
 BUILT_IN: dict[str, type[Agent]] = {
     "rolling_intrinsic": RollingIntrinsic,
+    "oracle": Oracle,
     "schedule": Schedule,
     "threshold": Threshold,
     "percentile": Percentile,

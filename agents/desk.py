@@ -44,7 +44,7 @@ class Desk(MarketView):
     def profit(self) -> float:
         """What the agent's trades so far earn if all are delivered: their cash, less fees and the wear they add."""
         account, timetable = self._account, self._account.timetable
-        added_lots = int(np.abs(account.holdings.net_lots).sum() - np.abs(timetable.opening_lots).sum())
+        added_lots = float((np.abs(account.holdings.net_lots) - np.abs(timetable.opening_lots)).sum(dtype=float))
         costs = account.traded_lot_steps * self.fee_per_mwh + added_lots * self.battery.degradation_per_mwh
         return round((account.cash_tick_lot_steps * self.market.tick - costs) * timetable.grid_mwh_per_lot, 9)
 
@@ -143,7 +143,8 @@ class Desk(MarketView):
         """Solve the intrinsic on the books, from the present positions.
 
         `adjust(product, side)` is added to every price at which the plan could buy or sell that product. It steers
-        the plan only: orders carry the books' real prices.
+        the plan only: orders carry the books' real prices. On a price series, a plan holds only the trades that
+        are due before the next wake.
         """
         account = self._account
         if not len(account.open_products):
@@ -222,4 +223,4 @@ class Desk(MarketView):
     def _least_rank(self, signed_price: float | None) -> int:
         if signed_price is None:
             return _NO_RANK
-        return math.ceil(min(max(round(signed_price / self.market.tick, 6), NO_PRICE), _NO_RANK))
+        return math.ceil(min(max(self.market.ticks(signed_price), NO_PRICE), _NO_RANK))

@@ -12,7 +12,7 @@ from agents.views import Order
 def _most_lots_to_come(account: Account, order: Order) -> int:
     """An unanswered amendment may or may not be in force. A quantity that no battery has will be refused."""
     sizes_mw = [size_mw for size_mw in (order.quantity_mw, *account.amended_mw.get(order.id, ())) if 0 < size_mw < 1e9]
-    return math.ceil(round((max(sizes_mw, default=0) - order.filled_mw) / account.market.lot_mw, 6))
+    return math.ceil(account.market.lots(max(sizes_mw, default=0) - order.filled_mw))
 
 
 def headroom_lots(account: Account, product: int, direction: int) -> int:
@@ -24,7 +24,7 @@ def headroom_lots(account: Account, product: int, direction: int) -> int:
         for order in account.open_orders.values()
         if order.side == side and (lots := _most_lots_to_come(account, order)) > 0
     ]
-    covered = np.array([product, *(index for index, _ in pending), *account.open_products])
+    covered = np.append(account.open_products, [product, *(index for index, _ in pending)])
     first = int(timetable.first_step[covered].min())
     end = int((timetable.first_step + timetable.step_count)[covered].max())
     net_lots = holdings.net_lots[first:end].copy()
@@ -52,9 +52,12 @@ def headroom_lots(account: Account, product: int, direction: int) -> int:
         return float(np.maximum(undelivered_mwh, 0).sum() + np.maximum(outside_mwh, 0).sum())
 
     tolerated_mwh = harm_mwh(0) + TOLERANCE_MWH / 2
-    least, most = 0, (timetable.most_bought_lots if direction > 0 else timetable.most_sold_lots) - held_lots
+    most = (timetable.most_bought_lots if direction > 0 else timetable.most_sold_lots) - held_lots
     # Most answers are none or all, so those are tried first.
-    trials = [most, 1]
+    least_lots = account.market.least_lots
+    if most < least_lots or harm_mwh(least_lots) > tolerated_mwh:
+        return 0
+    least, trials = least_lots, [most]
     while least < most:
         lots = trials.pop() if trials else (least + most + 1) // 2
         least, most = (lots, most) if harm_mwh(lots) <= tolerated_mwh else (least, lots - 1)

@@ -2,11 +2,8 @@
 
 from datetime import datetime
 
-import numpy as np
-
 from agents.account import Account
 from agents.views import Level, Product, Trade
-from exchange.depth import read_levels
 from exchange.market import Market
 from exchange.messages import BUY, SELL
 from exchange.times import to_datetime, to_microseconds
@@ -17,7 +14,6 @@ class MarketView:
 
     def __init__(self, account: Account) -> None:
         self._account = account
-        self._buffer = np.zeros((64, 2), np.int64)
 
     @property
     def now(self) -> datetime:
@@ -36,8 +32,7 @@ class MarketView:
     def updated(self) -> list[Product]:
         """The products that have had a relevant update since the last `on_wake`."""
         account = self._account
-        stamps_us = account.view.books.queues["updated_us"].reshape(-1, 2)[account.open_products].max(axis=1)
-        is_updated = stamps_us > max(account.last_seen_us, 0)
+        is_updated = account.view.updated_since(account.open_products, account.last_seen_us)
         return sorted(account.product(index) for index in account.open_products[is_updated].tolist())
 
     def best_bid(self, product: Product) -> float | None:
@@ -76,15 +71,8 @@ class MarketView:
         return self._account.signals.latest(name, start_us, self._account.now_us)
 
     def _levels(self, product: Product, side: int, most: int | None, all_or_none: bool = False) -> list[list[int]]:
-        account, queue = self._account, 2 * self._account.index_of(product) + side
-        books, now_us = account.view.books, account.view.now_us
-        most = int(books.queues["count"][queue]) if most is None else max(most, 0)
-        if most > len(self._buffer):
-            self._buffer = np.zeros((min(most, len(books.orders)), 2), np.int64)
-        buffer = self._buffer[:most]
-        count = read_levels(books.orders, books.queues, queue, now_us, account.agent, bool(all_or_none), buffer)
-        levels: list[list[int]] = buffer[:count].tolist()
-        return levels
+        account, most = self._account, None if most is None else max(most, 0)
+        return account.view.levels(account.index_of(product), side, most, account.agent, bool(all_or_none))
 
     def _shown(self, levels: list[list[int]]) -> list[Level]:
         market = self.market

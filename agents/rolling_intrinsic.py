@@ -1,12 +1,34 @@
 """The rolling intrinsic of Schaurecker, Wozabal, Löhndorf and Staake (arXiv 2504.06932)."""
 
-from agents.agent import Agent
+from datetime import timedelta
+from typing import ClassVar, Literal, Self
+
+from pydantic import Field, model_validator
+
+from agents.agent import Agent, LookAhead
 from agents.desk import Desk
 from agents.solvers.settings import Intrinsic
+from exchange.times import Duration
 
 
 class RollingIntrinsic(Intrinsic, Agent):
     """At every wake, plan the best use of the battery on the books as they stand, and trade the difference."""
 
+    plans_ahead: ClassVar[bool] = True
+
     def on_wake(self, desk: Desk) -> None:
         desk.execute(desk.plan(self))
+
+
+class Oracle(RollingIntrinsic):
+    """On a price series, the most that the battery can earn with every price known in advance."""
+
+    solver: Literal["exact", "milp"] = Field(default="milp", description="HiGHS, or the dynamic programme.")
+    look_ahead: LookAhead = Field(default="all", description="Always `all`.")
+    time_limit: Duration = Field(default=timedelta(minutes=10), description="The longest that HiGHS may take.")
+
+    @model_validator(mode="after")
+    def _sees_everything(self) -> Self:
+        if self.look_ahead != "all" or self.forecast is not None or self.wake == "never":
+            raise ValueError("the oracle sees every price; for less, use rolling_intrinsic")
+        return self

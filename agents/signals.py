@@ -16,6 +16,10 @@ class Signals:
             times_us.append(published_us)
             values.append(value)
 
+    @property
+    def names(self) -> list[str]:
+        return list(self._series)
+
     def latest(self, name: str, delivery_start_us: int | None, now_us: int) -> float | None:
         if name not in self._series:
             hint = suggestion(name, self._series) if self._series else "name a file under the agent's `signals`"

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agents.battery import Battery
-from agents.solvers.delivery import deliver
+from agents.solvers.delivery import deliver, round_to_lots
 from agents.solvers.records import STEP, TERMS, TOLERANCE_MWH, Floats, Integers
 from exchange.errors import InputError
 from exchange.products import Products
@@ -57,8 +57,8 @@ class Timetable:
         self.terms["stored_mwh_per_lot"] = self.stored_mwh_per_lot = self.grid_mwh_per_lot * battery.charge_efficiency
         self.terms["drawn_mwh_per_lot"] = self.drawn_mwh_per_lot = self.grid_mwh_per_lot / battery.discharge_efficiency
         limits_mw = battery.position_limits_mw(several_lengths=len(products.lengths) > 1)
-        self.most_bought_lots, self.most_sold_lots = (int(round(limit_mw / lot_mw, 6)) for limit_mw in limits_mw)
-        self.steps = self._steps(limits, lot_mw)
+        self.most_bought_lots, self.most_sold_lots = (int(products.market.lots(limit_mw)) for limit_mw in limits_mw)
+        self.steps = self._steps(limits)
         self.periods, self.allowances_mwh = self._cycle_periods()
         self.opening_lots = np.zeros(len(self.starts_us), np.int64) if opening_lots is None else opening_lots
         """The net position of each step before any intraday trade."""
@@ -68,7 +68,7 @@ class Timetable:
         self.final_mwh = min((battery.final_soc or 0.0) * battery.capacity_mwh, float(highest_mwh))
         """The least level at which the last step should end."""
 
-    def _steps(self, limits: tuple[PeriodLimit, ...], lot_mw: float) -> np.ndarray:
+    def _steps(self, limits: tuple[PeriodLimit, ...]) -> np.ndarray:
         battery = self.battery
         steps = np.zeros(len(self.starts_us), STEP)
         steps[:] = battery.min_mwh, battery.max_mwh, battery.charge_limit_mw, battery.discharge_limit_mw
@@ -83,7 +83,7 @@ class Timetable:
             around["low_mwh"] = np.maximum(around["low_mwh"], limit.min_mwh)
             around["high_mwh"] = np.minimum(around["high_mwh"], limit.max_mwh)
         for name in ("charge_lots", "discharge_lots"):
-            steps[name] = np.round(steps[name] / lot_mw, 6)
+            steps[name] = self.products.market.lots_of(steps[name])
         if len(clashes := np.flatnonzero(steps["low_mwh"] > steps["high_mwh"])):
             when = to_datetime(self.starts_us[clashes[0]] + self.step_us).astimezone(self.products.market.zone)
             raise InputError(f"at {when} the lowest level allowed is above the highest", battery.limits)
@@ -132,6 +132,16 @@ class Timetable:
 
     def level_changes(self, net_lots: Integers | Floats) -> Floats:
         return np.asarray(net_lots * np.where(net_lots > 0, self.stored_mwh_per_lot, self.drawn_mwh_per_lot))
+
+    def deliverable_lots(
+        self, first_step: int, moves_mwh: Floats, level_mwh: float, allowances_mwh: Floats
+    ) -> Integers:
+        """The positions for changes of level that were planned in continuous quantities, less what rounding adds."""
+        lots = np.empty(len(moves_mwh), np.int64)
+        span, least_lots = slice(first_step, first_step + len(lots)), self.products.market.least_lots
+        limits = self.terms, self.steps[span], self.periods[span]
+        round_to_lots(*limits, moves_mwh, float(level_mwh), allowances_mwh.copy(), least_lots, lots)
+        return lots
 
     def held_with_opening(self, product: int, lots: int) -> int:
         """The position that the limits on one product apply to. Opening positions count in the shortest length."""

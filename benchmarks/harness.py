@@ -47,7 +47,9 @@ def replay(data: Mapping[str, Any], agent: Mapping[str, Any] | None, repeats: in
 def show_machine() -> None:
     description = Path("/proc/cpuinfo").read_text() if Path("/proc/cpuinfo").exists() else ""
     names = [line.partition(":")[2].strip() for line in description.splitlines() if line.startswith("model name")]
-    print(f"{names[0] if names else platform.processor()}, {os.cpu_count()} cores, Python {platform.python_version()}\n")
+    print(
+        f"{names[0] if names else platform.processor()}, {os.cpu_count()} cores, Python {platform.python_version()}\n"
+    )
 
 
 def show_table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:

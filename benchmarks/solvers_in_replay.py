@@ -20,7 +20,13 @@ def rows() -> Iterator[list[str]]:
     for name, settings in SOLVERS.items():
         figures = replay(DATA, intrinsic(**settings), 1 if name == "MILP" else 3)
         counts = (f"{figures[key]:,.0f}" for key in ("solves", "solves_unproved", "traded_mwh"))
-        yield [name, f"{figures['profit']:,.0f}", f"{figures['seconds']:,.2f}", f"{figures['cycles'] / DAYS:.2f}", *counts]
+        yield [
+            name,
+            f"{figures['profit']:,.0f}",
+            f"{figures['seconds']:,.2f}",
+            f"{figures['cycles'] / DAYS:.2f}",
+            *counts,
+        ]
 
 
 if __name__ == "__main__":

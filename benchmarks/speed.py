@@ -34,7 +34,12 @@ class Ratio(NamedTuple):
         figures = [f"{value:,.{0 if value >= 100 else 1 if value >= 10 else 3}f}" for value in self[1:3]]
         ratio, bound = self.numerator / self.denominator, "at most" if self.is_ceiling else "at least"
         verdict = f"{bound} {self.target:g}{'' if self.is_met else ': MISSED'}"
-        return [self.work, *(f"{figure} {self.unit}" for figure in figures), f"{ratio:.{0 if ratio > 20 else 2}f}", verdict]
+        return [
+            self.work,
+            *(f"{figure} {self.unit}" for figure in figures),
+            f"{ratio:.{0 if ratio > 20 else 2}f}",
+            verdict,
+        ]
 
 
 def prepare() -> None:
@@ -62,7 +67,9 @@ def beside_bitepy(profits: list[list[str]]) -> Iterator[Ratio]:
         theirs = bitepy(wake)
         grid, exact = (replay(tape, intrinsic(solver=solver, wake=wake)) for solver in ("grid", "exact"))
         difference = f"{grid['profit'] / theirs['profit'] - 1:+.1%}"
-        profits.append([wake, f"{theirs['profit']:,.0f}", f"{grid['profit']:,.0f}", difference, f"{exact['profit']:,.0f}"])
+        profits.append(
+            [wake, f"{theirs['profit']:,.0f}", f"{grid['profit']:,.0f}", difference, f"{exact['profit']:,.0f}"]
+        )
     yield Ratio("every update, grid, 11 states", theirs["seconds"], grid["seconds"], "s", 200)
     yield Ratio("every update, exact", theirs["seconds"], exact["seconds"], "s", 50)
     idle = replay(tape, {"type": "__main__:Idle", "start_delay": "5min"}, 3)
@@ -91,7 +98,9 @@ def main() -> None:
             ratios.append(ratio)
             yield ratio.row()
 
-    show_table(["synthetic reference tape", "BitePy", "gridtape", "times faster", "target"], rows(beside_bitepy(profits)))
+    show_table(
+        ["synthetic reference tape", "BitePy", "gridtape", "times faster", "target"], rows(beside_bitepy(profits))
+    )
     show_table(["wake", "BitePy profit", "grid", "difference", "exact"], profits)
     show_table(["scaling", "larger", "smaller", "ratio", "target"], rows(beside_itself()))
     print(call(sys.executable, HERE / "solvers.py"))

@@ -1,7 +1,7 @@
 """A market's rulebook: zone, gates, tick, lot and price limits."""
 
 from datetime import date, time, timedelta
-from typing import Any, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
@@ -33,6 +33,10 @@ class Opening(Settings):
 
 class Market(Settings):
     """The defaults are those of the preset `epex-de`, the German continuous intraday market."""
+
+    _digits: ClassVar[int] = 6
+    least_lots: ClassVar[int] = 1
+    """Fewer lots than this are rounding error, and not worth an order."""
 
     preset: Literal["epex-de"] = "epex-de"
     products: tuple[Literal[15, 30, 60], ...] = Field(default=(60,), min_length=1)
@@ -83,6 +87,16 @@ class Market(Settings):
         """When the products of one length and local delivery day open by the calendar."""
         clock = {60: self.opens.hour, 30: self.opens.half_hour, 15: self.opens.quarter_hour}[minutes]
         return local_time_us(delivery_day - timedelta(days=1), self.zone, clock)
+
+    def ticks(self, price: float) -> float:
+        """A price in ticks, with a fraction only if it is off the tick by more than rounding error."""
+        return round(price / self.tick, self._digits)
+
+    def lots(self, quantity_mw: float) -> float:
+        return round(quantity_mw / self.lot_mw, self._digits)
+
+    def lots_of(self, quantities_mw: NDArray[Any]) -> NDArray[np.float64]:
+        return np.asarray(np.round(quantities_mw / self.lot_mw, self._digits))
 
     def price(self, ticks: int) -> float:
         """A price without the binary dust of a product of floats: 80.81, and not 80.81000000000002."""

@@ -2,15 +2,19 @@
 
 from collections import deque
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from exchange.depth import read_levels
 from exchange.kernel import Records
 from exchange.matching import advance
 from exchange.products import Products
 from exchange.queues import FIRST_CAPACITY
 from exchange.records import MESSAGE, NO_PRICE, ORDER, QUEUE, RECENT_TRADES, STATE, TRADE, WATCHER, Books
 from exchange.times import NEVER
+from exchange.trading_place import OwnMessage
 
 _FIRST_ORDER_PLACES = 4096
 _FIRST_TRADE_PLACES = 1024
@@ -40,6 +44,23 @@ class Exchange:
         """Whether the last advance ended at an alert, or at a trade of an agent's resting order."""
         self.batch: Records = np.zeros(0, MESSAGE)
         self._later_batches: deque[Records] = deque()
+        self._alerted = self.books.watchers["alerted"]
+        self._levels = np.zeros((64, 2), np.int64)
+
+    def replica(self) -> "Exchange":
+        """An empty exchange that alerts the same agents by the same filters."""
+        replica = Exchange(self.products)
+        replica.books = replica.books._replace(watchers=self.books.watchers.copy(), least_ranks=self.books.least_ranks)
+        return replica
+
+    def watch(self, agent: int, start_delay_us: int, wants_updates: bool) -> NDArray[np.int32]:
+        self.books.watchers[agent] = start_delay_us, wants_updates, False
+        return np.asarray(self.books.least_ranks[agent])
+
+    def take_alerts(self) -> list[int]:
+        agents = [agent for agent, alerted in enumerate(self._alerted.tolist()) if alerted]
+        self._alerted.fill(False)
+        return agents
 
     def load(self, batch: Records) -> None:
         """Queue messages from `Products.route`. They apply as time advances."""
@@ -95,6 +116,30 @@ class Exchange:
             advance(self.books, message, time_us)
         self.state["cursor"], self.state["peak_lots"] = cursor, 0
         self.state["stopped_us"] = NEVER
+
+    def enter(self, message: OwnMessage, peak_lots: int) -> None:
+        self.submit(np.array([message], MESSAGE), peak_lots)
+
+    def levels(self, product: int, side: int, most: int | None, viewer: int, all_or_none: bool) -> list[list[int]]:
+        books, queue = self.books, 2 * product + side
+        most = int(books.queues["count"][queue]) if most is None else most
+        if most > len(self._levels):
+            self._levels = np.zeros((min(most, len(books.orders)), 2), np.int64)
+        rows = self._levels[:most]
+        count = read_levels(books.orders, books.queues, queue, self.now_us, viewer, all_or_none, rows)
+        levels: list[list[int]] = rows[:count].tolist()
+        return levels
+
+    def updated_since(self, products: NDArray[np.int64], time_us: int) -> NDArray[np.bool_]:
+        return np.asarray(self.books.queues["updated_us"].reshape(-1, 2)[products].max(axis=1) > max(time_us, 0))
+
+    @property
+    def last_prices(self) -> NDArray[np.float64]:
+        ticks = self.books.last_price_ticks
+        return np.where(ticks == NO_PRICE, np.nan, self.products.market.prices(ticks))
+
+    def trades_from(self, first: int) -> list[tuple[Any, ...]]:
+        return self.trades[first:].tolist() if self.state["trades_used"] > first else []
 
     @property
     def trades(self) -> Records:

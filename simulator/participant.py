@@ -11,9 +11,11 @@ from agents.signals import Signals
 from agents.solvers.records import Floats, Integers
 from agents.timetable import PeriodLimit, Timetable
 from exchange.errors import InputError
+from exchange.posted_prices import Intervals
 from exchange.products import Products
 from exchange.times import MINUTE_US, format_time
 from simulator.scenario.entries import Entry
+from simulator.timing import Timing, timing_of
 
 _LIMITS = ("charge_mw", "discharge_mw", "min_soc", "max_soc")
 
@@ -32,6 +34,7 @@ class OpeningPositions:
 class Participant:
     name: str
     entry: Entry
+    timing: Timing
     timetable: Timetable
     fee_per_mwh: float
     opening: OpeningPositions
@@ -46,10 +49,14 @@ def prepare(name: str, entry: Entry, products: Products, fee_per_mwh: float) -> 
     steps = (products.end_us - products.start_us) // (products.lengths[0] * MINUTE_US)
     opening = OpeningPositions(np.zeros(steps, np.int64), np.zeros(steps), *np.full((2, steps), np.nan))
     if battery.opening_positions:
+        if isinstance(products, Intervals):
+            raise InputError("opening_positions are for trading on order books afterwards, and the data is prices")
         _read_opening_positions(battery.opening_positions, products, opening, left_out)
     timetable = Timetable(battery, products, limits, opening.lots if battery.opening_positions else None)
     signals = _read_signals(entry.agent.signals, products) if entry.agent.signals else Signals()
-    return Participant(name, entry, timetable, fee_per_mwh, opening, signals, dict(left_out))
+    return Participant(
+        name, entry, timing_of(entry, products), timetable, fee_per_mwh, opening, signals, dict(left_out)
+    )
 
 
 def _read_periods(

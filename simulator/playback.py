@@ -4,14 +4,18 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from datetime import date
+from typing import Any
+from zoneinfo import ZoneInfo
 
 import numpy as np
+import polars as pl
 
 from exchange.errors import InputError
 from exchange.kernel import Records
 from exchange.products import Products
 from exchange.records import MESSAGE
 from exchange.times import NEVER, local_day
+from exchange.venue import Exchange
 from replay_data.sources import open_tape
 from replay_data.synthetic import SyntheticTape
 from replay_data.tape import Tape
@@ -25,6 +29,8 @@ Progress = Callable[[str, float], None]
 @contextmanager
 def open_data(source: Source, progress: Progress | None = None) -> Iterator[Tape]:
     data, market = source.data, source.market
+    if data.orders is None and data.synthetic is None:
+        raise source.mistake(("data", "prices"), "this needs orders, and the data is a price series")
     with ExitStack() as stack:
         try:
             if data.orders is None:
@@ -45,10 +51,9 @@ def reading_progress(progress: Progress | None) -> Callable[[int, int], None] | 
     return progress and (lambda done, total: progress("reading order files", done / max(total, 1)))
 
 
-def _delivery_days(tape: Tape, source: Source) -> tuple[date, date]:
-    first, last = (
-        local_day(us, source.market.zone) for us in (tape.info.first_delivery_us, tape.info.last_delivery_us)
-    )
+def delivery_days(source: Source, zone: ZoneInfo, first_us: int, last_us: int) -> tuple[date, date]:
+    """The days that a scenario asks for, of data whose deliveries start from `first_us` to `last_us`."""
+    first, last = local_day(first_us, zone), local_day(last_us, zone)
     for key, day in (("from", source.delivery.first), ("to", source.delivery.last)):
         if day is not None and not first <= day <= last:
             raise source.mistake(("delivery", key), f"{day} is not in the data, which delivers {first} to {last}")
@@ -62,12 +67,14 @@ class Playback:
         if missing := sorted(set(lengths) - set(tape.info.product_minutes)):
             cause = f"the data has no {missing[0]}-minute products; its lengths are {list(tape.info.product_minutes)}"
             raise source.mistake(("market", "products"), cause)
-        self.products = Products(source.market, *_delivery_days(tape, source), lengths)
+        self._info = tape.info
+        days = delivery_days(source, source.market.zone, tape.info.first_delivery_us, tape.info.last_delivery_us)
+        self.products = Products(source.market, *days, lengths)
         self.end_us = min(tape.info.end_us, int(self.products.table["closes_us"].max()))
         """The end of the tape, or the last gate closure if that comes first."""
         self.read_until_us = -NEVER
         """No message up to here is still to come."""
-        self.activity = Activity(self.products)
+        self._activity = Activity(self.products)
         self._chunks = tape.chunks(self.products.start_us, self.products.end_us)
         self._reader = ThreadPoolExecutor(1, "gridtape-reader")
         self._next = self._reader.submit(next, self._chunks, None)
@@ -80,9 +87,26 @@ class Playback:
             return np.zeros(0, MESSAGE)
         self._next = self._reader.submit(next, self._chunks, None)
         batch = self.products.route(chunk)
-        self.activity.count(batch)
+        self._activity.count(batch)
         self.read_until_us = int(chunk.time_us[-1])
         return batch
+
+    def new_exchange(self, agent_count: int) -> Exchange:
+        return Exchange(self.products, agent_count)
+
+    def activity(self) -> pl.DataFrame:
+        return self._activity.table()
+
+    def describe(self) -> dict[str, Any]:
+        info = self._info
+        return {
+            "kind": "orders",
+            "synthetic": info.synthetic,
+            "left_out": dict(info.left_out),
+            "adjusted": dict(info.adjusted),
+            "missing_days": list(info.missing_days),
+            "skipped_files": list(info.skipped_files),
+        }
 
     def close(self) -> None:
         self._reader.shutdown(cancel_futures=True)

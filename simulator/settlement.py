@@ -9,8 +9,7 @@ import numpy as np
 
 from agents.solvers.records import Floats, Integers
 from exchange.kernel import Records
-from exchange.records import NO_PRICE
-from exchange.venue import Exchange
+from exchange.trading_place import TradingPlace
 from simulator.participant import Participant
 
 
@@ -35,14 +34,14 @@ class Settlement(NamedTuple):
         return self.trading_cash + self.opening_cash - self.fees - self.degradation_cost - self.imbalance_cost
 
 
-def own_trades(exchange: Exchange, agent: int) -> tuple[Records, Integers]:
+def own_trades(exchange: TradingPlace, agent: int) -> tuple[Records, Integers]:
     """An agent's trades, and the lots that it bought in each: negative for a sale."""
     trades = exchange.trades
     trades = trades[(trades["buyer"] == agent) | (trades["seller"] == agent)]
     return trades, np.where(trades["buyer"] == agent, 1, -1) * trades["lots"].astype(np.int64)
 
 
-def settle(participant: Participant, exchange: Exchange, trades: Records, bought_lots: Integers) -> Settlement:
+def settle(participant: Participant, exchange: TradingPlace, trades: Records, bought_lots: Integers) -> Settlement:
     timetable, opening = participant.timetable, participant.opening
     market, count, mwh_per_lot = timetable.products.market, len(timetable.steps), timetable.grid_mwh_per_lot
     # A trade in a long product is one row for each step that it covers.
@@ -79,12 +78,12 @@ def settle(participant: Participant, exchange: Exchange, trades: Records, bought
     )
 
 
-def _last_prices(participant: Participant, exchange: Exchange) -> Floats:
+def _last_prices(participant: Participant, exchange: TradingPlace) -> Floats:
     """Per step, the last price of the shortest product over it that has traded at all; NaN if none has."""
     timetable, products = participant.timetable, exchange.products
     last_prices = np.full(len(timetable.steps), np.nan)
     for minutes in reversed(products.lengths):
         block = products.between(minutes, products.start_us, products.end_us)
-        ticks = np.repeat(exchange.books.last_price_ticks[block.start : block.stop], minutes // timetable.step_minutes)
-        last_prices = np.where(ticks == NO_PRICE, last_prices, products.market.prices(ticks))
+        prices = np.repeat(exchange.last_prices[block.start : block.stop], minutes // timetable.step_minutes)
+        last_prices = np.where(np.isnan(prices), last_prices, prices)
     return last_prices

@@ -1,12 +1,11 @@
 """A scenario being replayed: to its end at once, or step by step."""
 
 import time
-from contextlib import ExitStack, nullcontext
+from contextlib import ExitStack, closing, nullcontext
 from datetime import datetime, timedelta
-from importlib.metadata import version
 from os import PathLike
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
 from agents import Desk
 from exchange.errors import InputError
@@ -18,13 +17,10 @@ from simulator.engine.seat import Seat
 from simulator.log import log
 from simulator.participant import prepare
 from simulator.playback import Playback, Progress, open_data
-from simulator.reconciliation import reconcile
-from simulator.results import tables
-from simulator.results.metrics import metrics
-from simulator.results.notes import agent_notes, data_notes
-from simulator.results.result import FORMAT, SUMMARY, AgentResult, Result, folder_names, write_result
+from simulator.price_playback import PricePlayback, read_series
+from simulator.results.assembly import assemble
+from simulator.results.result import SUMMARY, Result, write_result
 from simulator.scenario.schema import Scenario
-from simulator.settlement import own_trades, settle
 
 
 class Simulation:
@@ -40,10 +36,8 @@ class Simulation:
         self._seats: dict[str, tuple[Loop, Seat]] = {}
         self._is_closed = False
         with ExitStack() as resources:
-            self._tape = resources.enter_context(open_data(scenario, progress))
+            self._playback = self._open(resources)
             self._opened = time.perf_counter()
-            self._playback = Playback(self._tape, scenario, scenario.market.products)
-            resources.callback(self._playback.close)
             self._loops = self._seat_agents()
             self._start()
             self._resources = resources.pop_all()
@@ -93,11 +87,18 @@ class Simulation:
                 self._result = self._settle()
         return self._result
 
+    def _open(self, resources: ExitStack) -> Playback | PricePlayback:
+        scenario = self._scenario
+        if scenario.data.prices is not None:
+            return PricePlayback(scenario, read_series(scenario))
+        tape = resources.enter_context(open_data(scenario, self._progress))
+        return resources.enter_context(closing(Playback(tape, scenario, scenario.market.products)))
+
     def _seat_agents(self) -> list[Loop]:
         scenario, products = self._scenario, self._playback.products
         names = list(scenario.agents)
         groups = [[name] for name in names] if names and scenario.book == "separate" else [names]
-        loops = [Loop(products, len(group), self._playback.end_us) for group in groups]
+        loops = [Loop(self._playback.new_exchange(len(group)), self._playback.end_us) for group in groups]
         for loop, group in zip(loops, groups, strict=True):
             for name in group:
                 try:
@@ -159,54 +160,14 @@ class Simulation:
             loop.drain()
 
     def _settle(self) -> Result:
-        scenario, info, products = self._scenario, self._tape.info, self._playback.products
-        replayed, folders = time.perf_counter(), folder_names(self._seats)
-        notes, figures, agents = list(data_notes(info)), dict[str, Any](), {}
-        if scenario.sweep:
-            notes.append("The scenario's sweep block plays no part in a single run; `gridtape sweep` runs it.")
-        for name, (loop, seat) in self._seats.items():
-            trades, bought_lots = own_trades(loop.exchange, seat.number)
-            settlement = settle(seat.participant, loop.exchange, trades, bought_lots)
-            reconcile(name, seat.account, trades, bought_lots, settlement)
-            without_trading = settle(seat.participant, loop.exchange, trades[:0], bought_lots[:0])
-            schedule = tables.schedule_table(seat, settlement)
-            figures[name] = tables.agent_summary(seat, settlement, without_trading)
-            figures[name] |= metrics(schedule, seat.account.timetable.battery, scenario.market.zone)
-            figures[name]["folder"] = folders[name]
-            rejections = (ticket.reason for ticket in seat.gateway.tickets.values() if ticket.status == "rejected")
-            own_notes = agent_notes(seat.participant, figures[name], settlement, next(rejections, ""))
-            notes += [f"{name}: {note}" for note in own_notes]
-            agents[name] = AgentResult(
-                tables.fills_table(seat, trades, bought_lots),
-                tables.orders_table(seat, products),
-                schedule,
-                tables.recorded_table(seat),
-            )
-            log.info("agent settled", agent=name, profit=figures[name]["profit"], solves=figures[name]["solves"])
-        delivery = {"from": products.days[0].isoformat(), "to": products.days[-1].isoformat()}
-        summary = {
-            "format": FORMAT,
-            "gridtape": version("gridtape"),
-            "agents": figures,
-            "delivery": delivery,
-            "data": {
-                "synthetic": info.synthetic,
-                "end": format_time(self._playback.end_us),
-                "left_out": dict(info.left_out),
-                "adjusted": dict(info.adjusted),
-                "missing_days": list(info.missing_days),
-                "skipped_files": list(info.skipped_files),
-            },
-            "repeatable": not any(seat.is_measured for _, seat in self._seats.values()),
-            "notes": notes,
-            "timing": {
-                "open_seconds": round(self._opened - self._began, 4),
-                "replay_seconds": round(replayed - self._opened, 4),
-                "total_seconds": round(time.perf_counter() - self._began, 4),
-            },
+        replayed = time.perf_counter()
+        result = assemble(self._scenario, self._playback, self._seats)
+        result.summary["timing"] = {
+            "open_seconds": round(self._opened - self._began, 4),
+            "replay_seconds": round(replayed - self._opened, 4),
+            "total_seconds": round(time.perf_counter() - self._began, 4),
         }
-        settings = scenario.model_dump(mode="json", by_alias=True) | {"delivery": delivery}
-        return Result(summary, settings, agents, self._playback.activity.table())
+        return result
 
 
 def run(

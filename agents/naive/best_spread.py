@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from datetime import date, timedelta
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 from pydantic import Field
 
@@ -20,6 +20,8 @@ class Pair(NamedTuple):
 
 class BestSpread(Agent):
     """Choose buy and sell pairs that do not overlap, best first, and trade each when its purchase is about to close."""
+
+    plans_ahead: ClassVar[bool] = True
 
     cycles_per_day: float = Field(default=1, gt=0, description="The most cycles, counted on the local day of the sale.")
     min_margin: float = Field(default=0, ge=0, description="What a pair must earn per MWh bought, after all costs.")
@@ -103,4 +105,5 @@ class BestSpread(Agent):
 
 
 def _whole_lots_mw(desk: Desk, quantity_mw: float) -> float:
-    return round(max(math.floor(round(quantity_mw / desk.market.lot_mw, 6)), 0) * desk.market.lot_mw, 9)
+    lots = math.floor(desk.market.lots(quantity_mw))
+    return desk.market.megawatts(lots) if lots >= desk.market.least_lots else 0.0

@@ -1,6 +1,7 @@
 """Buy the cheap part of the coming hours, and sell the dear part."""
 
 from datetime import timedelta
+from typing import ClassVar
 
 from pydantic import Field
 
@@ -10,6 +11,8 @@ from agents.naive.taking import buy_near_best, closing_within, mid_price, sell_n
 
 class Percentile(Agent):
     """Shortly before a product closes, buy it if it is among the cheapest ahead, and sell it if among the dearest."""
+
+    plans_ahead: ClassVar[bool] = True
 
     share: float = Field(default=0.2, gt=0, le=0.5, description="The share of quotes that is cheap, and that is dear.")
     horizon: Duration = Field(default=timedelta(hours=12), description="Compare with deliveries up to this far ahead.")

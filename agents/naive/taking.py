@@ -30,8 +30,9 @@ def sell_near_best(desk: Desk, product: Product, slippage: float, most_mw: float
 
 
 def closing_within(desk: Desk, lead: timedelta) -> list[Product]:
+    """On a price series a product is open until its end, but is due at its start."""
     deadline = desk.now + lead
-    return [product for product in desk.products if product.closes <= deadline]
+    return [product for product in desk.products if product.closes <= deadline or product.start <= deadline]
 
 
 def mid_price(desk: Desk, product: Product) -> float | None:

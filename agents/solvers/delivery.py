@@ -61,3 +61,31 @@ def deliver(
         spend_allowance(periods[index], allowances_mwh, change_mwh)
         level_mwh += change_mwh
         levels_mwh[index] = level_mwh
+
+
+@kernel
+def round_to_lots(
+    terms: Records,
+    steps: Records,
+    periods: Integers,
+    moves_mwh: Floats,
+    level_mwh: float,
+    allowances_mwh: Floats,
+    least_lots: int,
+    net_lots: Integers,
+) -> None:
+    """Write the deliverable positions that follow planned changes of level. Each makes up for earlier rounding."""
+    planned_mwh = level_mwh
+    for index in range(len(steps)):
+        planned_mwh += moves_mwh[index]
+        lots = (planned_mwh - level_mwh) / abs(level_change(terms[0], 1.0 if planned_mwh > level_mwh else -1.0))
+        allowance_mwh = least_allowance(periods[index], allowances_mwh)
+        lots = possible_flow(terms[0], steps[index], level_mwh, allowance_mwh, lots if moves_mwh[index] else 0.0)
+        nearest_lots = round(lots) if abs(lots) >= least_lots else 0
+        is_possible = (
+            possible_flow(terms[0], steps[index], level_mwh, allowance_mwh, float(nearest_lots)) == nearest_lots
+        )
+        net_lots[index] = nearest_lots if is_possible else int(lots)
+        change_mwh = level_change(terms[0], float(net_lots[index]))
+        spend_allowance(periods[index], allowances_mwh, change_mwh)
+        level_mwh += change_mwh

@@ -11,8 +11,10 @@ from agents.solvers.problem import NO_HARM, Problem
 from agents.solvers.records import Floats, Integers
 from agents.solvers.settings import Intrinsic
 from agents.solvers.solver import Solution, Solver
+from exchange.errors import InputError
 from exchange.kernel import Records
 from exchange.times import NEVER
+from exchange.trading_place import TradingPlace
 from exchange.venue import Exchange
 
 
@@ -26,6 +28,8 @@ class Change(NamedTuple):
 
 class Planner:
     def __init__(self, holdings: Holdings, settings: Intrinsic, fee_per_mwh: float, agent: int) -> None:
+        if settings.forecast is not None:
+            raise InputError("forecast is for a price series; on order books, steer a plan with `adjust`")
         self.problem = Problem(holdings, settings, fee_per_mwh)
         self.limits_hit = 0
         """Solves that a limit on work or time ended before they had proved their answer."""
@@ -58,8 +62,11 @@ class Planner:
         self._frame(open_products)
         return self._solver.skip_idle_wakes(view, clock, before_us)
 
-    def solve(self, open_products: Integers, view: Exchange, bonuses_per_mwh: Floats | None = None) -> Change | None:
+    def solve(
+        self, open_products: Integers, view: TradingPlace, bonuses_per_mwh: Floats | None = None
+    ) -> Change | None:
         """The best change to the holdings, if any. A bonus, by open product and side of its book, sweetens a trade."""
+        assert isinstance(view, Exchange)
         self._frame(open_products)
         problem = self.problem
         problem.set_bonuses(open_products, bonuses_per_mwh)

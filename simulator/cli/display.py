@@ -16,6 +16,7 @@ from rich.text import Text
 _RESULT_COLUMNS = {
     "profit": ("profit", ",.2f"),
     "intraday_profit": ("of it intraday", ",.2f"),
+    "share_of_oracle": ("of oracle", ".1%"),
     "solves": ("solves", ","),
     "orders_sent": ("orders", ","),
     "orders_missed": ("missed", ","),
@@ -83,13 +84,18 @@ def show_table(
 
 def show_summary(summary: Mapping[str, Any]) -> None:
     agents, delivery, timing = summary["agents"], summary["delivery"], summary["timing"]
-    market = "Synthetic market" if summary["data"]["synthetic"] else "Order tape"
+    market, data = "Synthetic market" if summary["data"]["synthetic"] else "Order tape", summary["data"]
+    if data["kind"] == "prices":
+        market = printable(f"Prices of {data['series']}" + (f" in {data['currency']}" if data["currency"] else ""))
     print(f"{market}, delivery {delivery['from']} to {delivery['to']}, replayed in {timing['total_seconds']:.1f} s\n")
     columns = dict(_RESULT_COLUMNS)
     if not any(figures["opening_profit"] or figures["opening_cash"] for figures in agents.values()):
         del columns["intraday_profit"]
+    if not any("share_of_oracle" in figures for figures in agents.values()):
+        del columns["share_of_oracle"]
     rows = [
-        [name, *(format(figures[key], form) for key, (_, form) in columns.items())] for name, figures in agents.items()
+        [name, *(format(figures[key], form) if key in figures else "" for key, (_, form) in columns.items())]
+        for name, figures in agents.items()
     ]
     show_table(["agent", *(heading for heading, _ in columns.values())], rows)
     if summary["notes"]:

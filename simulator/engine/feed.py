@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from exchange.kernel import Records
 from exchange.times import NEVER
+from exchange.trading_place import OwnMessage, TradingPlace
 from exchange.venue import Exchange
 from simulator.engine.channel import Channel
 
@@ -21,31 +22,30 @@ class Notice(NamedTuple):
 
 
 class Feed:
-    def __init__(self, exchange: Exchange, channel: Channel) -> None:
+    def __init__(self, exchange: TradingPlace, channel: Channel) -> None:
         self.channel, self.is_delayed = channel, channel.longest_us > 0
         # If looks drew from the stream of the notices, an update would change the view before it had arrived.
         self._looks = channel.sibling("look")
         self.view = exchange
         if self.is_delayed:
-            self.view = Exchange(exchange.products)
-            own_watchers = exchange.books.watchers.copy()
-            self.view.books = self.view.books._replace(watchers=own_watchers, least_ranks=exchange.books.least_ranks)
+            assert isinstance(exchange, Exchange)
+            self.view = self._replica = exchange.replica()
         self.notices: deque[Notice] = deque()
-        self._echoes: deque[tuple[int, Records, int]] = deque()
+        self._echoes: deque[tuple[OwnMessage, int]] = deque()
         self._heard_us = -NEVER
 
     def load(self, batch: Records) -> None:
         if self.is_delayed:
             self.view.load(batch)
 
-    def echo(self, time_us: int, message: Records, peak_lots: int) -> None:
+    def echo(self, message: OwnMessage, peak_lots: int) -> None:
         """Any agent's message reaches the replica as it reached the exchange."""
         if self.is_delayed:
-            self._echoes.append((time_us, message, peak_lots))
+            self._echoes.append((message, peak_lots))
 
     @property
     def next_echo_us(self) -> int:
-        return self._echoes[0][0] if self._echoes else NEVER
+        return self._echoes[0][0].time_us if self._echoes else NEVER
 
     def announce(self, time_us: int) -> None:
         self.notices.append(Notice(time_us, self.channel.arrival_us(time_us)))
@@ -63,13 +63,13 @@ class Feed:
         """Move as far as any later look would, so that an agent who seldom looks does not hoard the tape."""
         if self.is_delayed:
             self._move_to(now_us - self.channel.longest_us, now_us)
-            self.view.forget_trades()
+            self._replica.forget_trades()
 
     def _move_to(self, time_us: int, now_us: int) -> None:
         for notice in self.notices:
             if notice.arrives_us > now_us:
                 time_us = min(time_us, notice.happened_us - 1)
                 break
-        while self._echoes and self._echoes[0][0] <= time_us:
-            self.view.submit(*self._echoes.popleft()[1:])
+        while self._echoes and self._echoes[0][0].time_us <= time_us:
+            self.view.enter(*self._echoes.popleft())
         self.view.advance_to(time_us)

@@ -11,6 +11,8 @@ from exchange.times import NEVER
 class Gates:
     def __init__(self, products: Products, delay_us: int) -> None:
         self._table, self._delay_us = products.table, delay_us
+        # A negative delay is foresight, which begins with the run.
+        self._earliest_us = products.start_us if delay_us < 0 else -NEVER
         self._unscheduled = np.ones(len(products), bool)
         self._changes: list[tuple[int, bool, int]] = []
         self.next_us = NEVER
@@ -22,7 +24,7 @@ class Gates:
         gates_us = self._table[["opens_us", "agents_stop_us"]][certain].tolist()
         for product, (opens_us, stop_us) in zip(certain.tolist(), gates_us, strict=True):
             if opens_us + self._delay_us < stop_us:
-                heapq.heappush(self._changes, (opens_us + self._delay_us, True, product))
+                heapq.heappush(self._changes, (max(opens_us + self._delay_us, self._earliest_us), True, product))
                 heapq.heappush(self._changes, (stop_us, False, product))
         self.next_us = self._changes[0][0] if self._changes else NEVER
 

@@ -5,15 +5,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
-import numpy as np
-
 from agents.protocol import Amendment, Instruction, NewOrder, Report
 from agents.timetable import Timetable
 from agents.views import SIDES, Status
 from exchange import messages
-from exchange.kernel import Records
-from exchange.records import MESSAGE
 from exchange.times import NEVER
+from exchange.trading_place import OwnMessage
 
 _MOST_LOTS = 2**31 - 1
 _RESTRICTIONS = {
@@ -49,7 +46,7 @@ class Floor(Protocol):
     now_us: int
     end_us: int
 
-    def submit(self, message: Records, peak_lots: int) -> None: ...
+    def submit(self, message: OwnMessage, peak_lots: int) -> None: ...
 
     def at_expiry(self, time_us: int, action: Callable[[], None]) -> None: ...
 
@@ -145,7 +142,7 @@ class Gateway:
         market, timetable, order = self._market, self._timetable, ticket.order
         if not market.min_price <= price <= market.max_price:
             raise _RefusedError(f"price limit: {price:g} is not between {market.min_price:g} and {market.max_price:g}")
-        if (ticks := round(price / market.tick, 6)) % 1:
+        if (ticks := market.ticks(price)) % 1:
             raise _RefusedError(f"off tick: {price} is not a multiple of {market.tick:g}")
         lots, direction = self._whole_lots(quantity_mw), 1 if order.side == messages.BUY else -1
         reached_lots = direction * timetable.held_with_opening(order.product, self._position_lots[order.product])
@@ -165,7 +162,7 @@ class Gateway:
         return int(ticks), lots
 
     def _whole_lots(self, quantity_mw: float) -> int:
-        lots = round(quantity_mw / self._market.lot_mw, 6)
+        lots = self._market.lots(quantity_mw)
         if not lots > 0 or lots % 1:
             raise _RefusedError(f"off lot: {quantity_mw} MW is not a positive multiple of {self._market.lot_mw:g}")
         return int(lots)
@@ -174,8 +171,8 @@ class Gateway:
         order = ticket.order
         times_us, left_lots = (self._floor.now_us, ticket.expiry_us), ticket.lots - ticket.filled_lots
         kind = action, order.side, _RESTRICTIONS[order.type], self._agent
-        row = *times_us, order.order_id, order.product, ticket.price_ticks, left_lots, *kind
-        self._floor.submit(np.array([row], MESSAGE), ticket.peak_lots)
+        message = OwnMessage(*times_us, order.order_id, order.product, ticket.price_ticks, left_lots, *kind)
+        self._floor.submit(message, ticket.peak_lots)
 
     def _report(
         self,

@@ -10,10 +10,9 @@ from collections.abc import Callable
 
 from exchange.errors import InputError
 from exchange.kernel import Records
-from exchange.products import Products
 from exchange.records import HISTORY
 from exchange.times import NEVER, format_time
-from exchange.venue import Exchange
+from exchange.trading_place import OwnMessage, TradingPlace
 from simulator.engine.seat import EXPIRY, Seat
 from simulator.engine.skipping import can_skip, skip_idle_wakes
 from simulator.participant import Participant
@@ -22,13 +21,12 @@ MOST_EVENTS_AT_AN_INSTANT = 100_000
 
 
 class Loop:
-    def __init__(self, products: Products, agent_count: int, end_us: int) -> None:
-        self.exchange = Exchange(products, agent_count)
+    def __init__(self, exchange: TradingPlace, end_us: int) -> None:
+        self.exchange = exchange
         self.now_us, self.end_us = -NEVER, end_us
         self.seats: list[Seat] = []
         self._events: list[tuple[int, int, int, Callable[[], None]]] = []
         self._sequence = itertools.count()
-        self._alerted = self.exchange.books.watchers["alerted"]
         self._trades_told = 0
         self._events_now = 0
         self._skips = False
@@ -58,10 +56,10 @@ class Loop:
     def at_expiry(self, time_us: int, action: Callable[[], None]) -> None:
         self.schedule(time_us, EXPIRY, action)
 
-    def submit(self, message: Records, peak_lots: int) -> None:
-        self.exchange.submit(message, peak_lots)
+    def submit(self, message: OwnMessage, peak_lots: int) -> None:
+        self.exchange.enter(message, peak_lots)
         for seat in self.seats:
-            seat.feed.echo(self.now_us, message, peak_lots)
+            seat.feed.echo(message, peak_lots)
         self._spread_news()
 
     def run_until(self, until_us: int) -> None:
@@ -106,17 +104,14 @@ class Loop:
         return False
 
     def _spread_news(self) -> None:
-        for seat, alerted in zip(self.seats, self._alerted.tolist(), strict=True):
-            if alerted:
-                self._alerted[seat.number] = False
-                seat.announce()
-        if self.exchange.state["trades_used"] > self._trades_told:
-            trades = self.exchange.trades[self._trades_told :].tolist()
-            self._trades_told += len(trades)
-            for _, buy_order, sell_order, _, price_ticks, lots, buyer, seller in trades:
-                for owner, order_id in ((buyer, buy_order), (seller, sell_order)):
-                    if owner != HISTORY:
-                        self.seats[owner].gateway.fill(order_id, lots, price_ticks)
+        for agent in self.exchange.take_alerts():
+            self.seats[agent].announce()
+        trades = self.exchange.trades_from(self._trades_told)
+        self._trades_told += len(trades)
+        for _, buy_order, sell_order, _, price_ticks, lots, buyer, seller in trades:
+            for owner, order_id in ((buyer, buy_order), (seller, sell_order)):
+                if owner != HISTORY:
+                    self.seats[owner].gateway.fill(order_id, lots, price_ticks)
 
     def _count_event(self) -> None:
         self._events_now += 1

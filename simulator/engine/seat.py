@@ -13,8 +13,8 @@ from agents.account import Account
 from agents.agent import overrides
 from agents.protocol import NewOrder, Report
 from agents.solvers.wakes import tick_after
-from exchange.times import NEVER, format_time, to_microseconds
-from exchange.venue import Exchange
+from exchange.times import NEVER, format_time
+from exchange.trading_place import TradingPlace
 from simulator.engine.channel import Channel
 from simulator.engine.feed import Feed
 from simulator.engine.gates import Gates
@@ -29,7 +29,7 @@ EXPIRY, ARRIVAL, ANSWER = range(3)
 class Venue(Floor, Protocol):
     """What a seat needs of the event loop."""
 
-    exchange: Exchange
+    exchange: TradingPlace
 
     def schedule(self, time_us: int, rank: int, action: Callable[[], None]) -> None: ...
 
@@ -42,27 +42,25 @@ class Seat:
             self.agent = agent = copy.deepcopy(entry.agent)
         except Exception as error:
             raise AgentError(f"agent {name!r} cannot be copied; open files and the like in on_start") from error
-        latency = entry.latency
+        timing = participant.timing
+        latency = timing.latency
         self.is_measured = latency.solve == "measured"
         solve = timedelta() if latency.solve == "measured" else latency.solve
         delays = {"feed": latency.feed, "solve": solve, "entry": latency.entry, "response": latency.response}
         feed, self.solve, self._entry, self._response = (
             Channel(delay, f"{latency.seed} {kind} {name}") for kind, delay in delays.items()
         )
-        books, start_delay_us = venue.exchange.books, to_microseconds(agent.start_delay)
-        books.watchers[number] = start_delay_us, agent.wake == "update", False
+        filters = venue.exchange.watch(number, timing.opening_delay_us, agent.wake == "update")
         self.feed = Feed(venue.exchange, feed)
         # An update that came sooner than its product's gate would wake nobody.
-        self.gates = Gates(timetable.products, start_delay_us + feed.shortest_us)
+        self.gates = Gates(timetable.products, timing.opening_delay_us + feed.shortest_us)
         self.gateway = Gateway(venue, number, timetable, self._answer)
-        self.account = Account(
-            number, timetable, participant.fee_per_mwh, self.feed.view, books.least_ranks[number], participant.signals
-        )
+        self.account = Account(number, timetable, participant.fee_per_mwh, self.feed.view, filters, participant.signals)
+        self.interval_us = self.account.wake_interval_us = timing.interval_us
         if isinstance(agent, Intrinsic):
             self.account.planner_for(agent)
         self.desk = Desk(self.account)
-        self.interval_us = 0 if isinstance(agent.wake, str) else to_microseconds(agent.wake)
-        self.origin_us = timetable.products.start_us
+        self.origin_us = int(timetable.products.midnights_us[0])
         self.due_us = NEVER
         """The earliest tick, or update heard of, that no wake has served."""
         self.busy_until_us = -NEVER

@@ -7,8 +7,10 @@ import numpy as np
 
 from agents import RollingIntrinsic
 from agents.agent import overrides
+from agents.solvers.planner import Planner
 from agents.solvers.wakes import CLOCK, UNFINISHED
 from exchange.times import NEVER
+from exchange.trading_place import TradingPlace
 from exchange.venue import Exchange
 from simulator.engine.seat import Seat
 
@@ -16,14 +18,16 @@ from simulator.engine.seat import Seat
 def can_skip(seat: Seat) -> bool:
     agent = seat.agent
     is_plain = isinstance(agent, RollingIntrinsic) and not overrides(agent, "on_wake", RollingIntrinsic)
+    is_plain = is_plain and isinstance(seat.feed.view, Exchange)
     return is_plain and seat.feed.channel.is_constant and seat.solve.is_constant and not seat.is_measured
 
 
-def skip_idle_wakes(seat: Seat, exchange: Exchange, before_us: int) -> None:
+def skip_idle_wakes(seat: Seat, exchange: TradingPlace, before_us: int) -> None:
     """Serve wakes before `before_us`, and leave the first that may trade as the seat's next."""
     account, feed, view, feed_us = seat.account, seat.feed, seat.feed.view, seat.feed.channel.median_us
     if account.open_orders or not len(account.open_products):
         return
+    assert isinstance(view, Exchange)
     now_us = exchange.now_us
     feed.catch_up(now_us)
     if feed.notices and feed.notices[0].happened_us <= view.now_us:
@@ -41,6 +45,7 @@ def skip_idle_wakes(seat: Seat, exchange: Exchange, before_us: int) -> None:
     )
     assert isinstance(seat.agent, RollingIntrinsic)
     planner = account.planner_for(seat.agent)
+    assert isinstance(planner, Planner)
     wake_us: int | None = UNFINISHED
     while wake_us == UNFINISHED:
         wake_us = planner.skip_idle_wakes(account.open_products, view, clock, before_us)

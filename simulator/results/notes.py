@@ -1,12 +1,14 @@
 """What a reader must know before trusting a run's figures."""
 
 from collections.abc import Iterator, Mapping
+from datetime import timedelta
 from typing import Any
 
 import numpy as np
 
 from agents import Intrinsic
-from replay_data.tape import TapeInfo
+from exchange.posted_prices import Intervals
+from exchange.times import format_duration
 from simulator.participant import Participant
 from simulator.settlement import Settlement
 
@@ -14,15 +16,24 @@ SYNTHETIC = "The market is synthetic: these figures follow from the generator's 
 _MOST_NAMED = 5
 
 
-def data_notes(info: TapeInfo) -> Iterator[str]:
-    if info.synthetic:
+def data_notes(data: Mapping[str, Any]) -> Iterator[str]:
+    """From the summary's `data`."""
+    if data["synthetic"]:
         yield SYNTHETIC
-    for counts, what in ((info.left_out, "left out"), (info.adjusted, "adjusted")):
+    if data["kind"] == "prices":
+        yield "Any quantity trades at its interval's price, with no spread and no effect on that price."
+        if data["gaps"]:
+            yield f"Intervals with no price, in which nothing is traded: {data['gaps']:,}."
+        if not data["timezone_known"]:
+            yield "The prices name no market, so days and clock times are UTC; market.timezone changes that."
+        if data["ignored_market_keys"]:
+            yield f"These keys of market have no effect on a price series: {', '.join(data['ignored_market_keys'])}."
+    for counts, what in ((data["left_out"], "left out"), (data["adjusted"], "adjusted")):
         if counts:
             yield f"Rows of the data {what}: {_counted(counts)}."
     for names, what in (
-        (info.missing_days, "Days missing from the data"),
-        (info.skipped_files, "Files with no orders"),
+        (data["missing_days"], "Days missing from the data"),
+        (data["skipped_files"], "Files with no orders"),
     ):
         if names:
             more = f" and {len(names) - _MOST_NAMED:,} more" if len(names) > _MOST_NAMED else ""
@@ -33,7 +44,15 @@ def agent_notes(
     participant: Participant, figures: Mapping[str, Any], settlement: Settlement, first_rejection: str
 ) -> Iterator[str]:
     entry, timetable = participant.entry, participant.timetable
-    if entry.latency.solve == "measured":
+    if participant.timing.has_foresight:
+        sight = entry.agent.look_ahead
+        seen = f"the next {format_duration(sight)} of prices" if isinstance(sight, timedelta) else "every price"
+        yield f"uses foresight: it knows {seen} in advance."
+    if isinstance(timetable.products, Intervals):
+        delays = (getattr(entry.latency, name) for name in ("feed", "solve", "entry", "response"))
+        if any([*delays, entry.agent.start_delay, getattr(entry.agent, "phi", 0)]):
+            yield "latency, start_delay and phi have no effect on a price series."
+    if participant.timing.latency.solve == "measured":
         yield "its solve delay is measured on this machine, so the run is not repeatable."
     if figures["imbalance_mwh"]:
         yield f"{figures['imbalance_mwh']:,.3f} MWh could not be delivered, and were settled as imbalance."

@@ -16,6 +16,7 @@ from simulator.frames import TIME, delivery_columns, sides, times
 from simulator.settlement import Settlement
 
 _DECIMALS = 6
+_ACTIONS = ("discharge", "idle", "charge")
 
 
 def fills_table(seat: Seat, trades: Records, bought_lots: Integers) -> pl.DataFrame:
@@ -74,6 +75,8 @@ def schedule_table(seat: Seat, settlement: Settlement) -> pl.DataFrame:
             "traded_mwh": _tidy(settlement.traded_mwh),
             "last_price": pl.Series(settlement.last_prices, nan_to_null=True),
             **{name: _tidy(getattr(settlement, name)) for name in money},
+            "running_profit": np.round(np.cumsum(settlement.profit), _DECIMALS) + 0.0,
+            "action": pl.Series(_ACTIONS).gather(np.sign(in_mw(settlement.flows_lots)).astype(np.int64) + 1),
         }
     )
 

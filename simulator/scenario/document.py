@@ -73,7 +73,7 @@ def read_document(path: Path) -> tuple[dict[str, Any], Origin]:
     reader = _Reader(path)
     values = reader.read(_decode(content))
     if not isinstance(values, dict):
-        raise InputError("is not a scenario: it should hold keys such as data, battery and agents", path, 1)
+        raise InputError("is not a scenario or a battery: it should hold keys and their values", path, 1)
     return values, Origin(path, reader.lines)
 
 
@@ -99,6 +99,8 @@ def assign(values: dict[str, Any], changes: Mapping[str, Any]) -> tuple[Keys, ..
             keys.append(key)
             if key == rest:
                 break
+            if key == "battery" and isinstance(block.get(key), str):
+                block[key] = {"file": block[key]}
             if not isinstance(block.get(key) or {}, Mapping):
                 raise InputError(f"cannot set {dotted}: {'.'.join(keys)} is a single value, not a block of keys")
             block[key] = dict(block.get(key) or {})

@@ -14,6 +14,7 @@ from agents import Agent, Battery
 from exchange.settings import Settings, mistake_at
 from simulator.errors import AgentError
 from simulator.scenario.agent_types import find_type, name_of
+from simulator.scenario.battery_file import overridden, with_battery_file
 from simulator.scenario.latency import Latency
 
 Block = TypeVar("Block", bound=Settings)
@@ -44,6 +45,7 @@ def read_entry(name: str, given: Any, battery: Battery | None, latency: Latency,
     for key, block_type in (("battery", Battery), ("latency", Latency)):
         with _under(name, key):
             if (own := parameters.pop(key, None)) is not None:
+                own = with_battery_file(own, context) if block_type is Battery else own
                 blocks[key], overrides[key] = _override(block_type, blocks[key], own, context)
             elif blocks[key] is None:
                 raise ValueError("is missing: give the scenario a battery, or this agent its own")
@@ -89,11 +91,7 @@ def _override(block_type: type[Block], base: Block | None, own: Any, context: An
         return own, own.model_dump(mode="json")
     if not isinstance(own, Mapping):
         raise ValueError("should be a block of keys and values")
-    inherited = dict(base or {})
-    if own.get("power_mw") is not None:
-        # Otherwise the scenario's separate limits would silently win over the agent's one.
-        inherited = {key: value for key, value in inherited.items() if key not in ("charge_mw", "discharge_mw")}
-    block = block_type.model_validate(inherited | dict(own), context=context)
+    block = block_type.model_validate(overridden(dict(base or {}), own), context=context)
     return block, block.model_dump(mode="json", include=set(own))
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from datetime import date
+from datetime import date, timedelta
 from os import PathLike
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, TypeVar
@@ -23,8 +23,10 @@ from agents import Battery
 from exchange.errors import InputError
 from exchange.market import Market
 from exchange.settings import Number, Settings, mistake_at
+from exchange.times import Duration
 from replay_data.order_columns import OrderColumns
 from replay_data.synthetic.settings import Synthetic
+from simulator.scenario.battery_file import with_battery_file
 from simulator.scenario.document import Keys, Origin, assign, read_document
 from simulator.scenario.entries import Entry, read_entry
 from simulator.scenario.latency import Latency
@@ -33,11 +35,18 @@ MOST_AGENTS = 100
 
 
 class Data(Settings):
-    """Where the market's orders come from."""
+    """Where the market's orders or prices come from."""
+
+    model_config = ConfigDict(coerce_numbers_to_str=True)
 
     orders: Path | None = Field(default=None, description="A tape store, or a file, folder or glob of order files.")
     columns: OrderColumns | None = Field(default=None, description="How to read order files in a layout of your own.")
     synthetic: Synthetic | None = Field(default=None, description="A seeded synthetic market.")
+    prices: Path | None = Field(default=None, description="A file, folder or glob that holds a price series.")
+    series: str | None = Field(default=None, description="Any unique part of the name of the series in `prices`.")
+    timezone: str | None = Field(default=None, description="The clock of times in `prices`, if the file does not say.")
+    day_first: bool | None = Field(default=None, description="Whether 01/02/2021 in `prices` is the first of February.")
+    resample: Duration | None = Field(default=None, description="The length of interval to make of `prices`.")
 
     @model_validator(mode="before")
     @classmethod
@@ -46,10 +55,15 @@ class Data(Settings):
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
-        if (self.orders is None) == (self.synthetic is None):
-            raise ValueError("give either orders or synthetic")
+        if [self.orders, self.synthetic, self.prices].count(None) != 2:
+            raise ValueError("give either orders or synthetic, or else prices")
         if self.columns and self.orders is None:
-            raise mistake_at(("columns",), "describes order files, and the data is synthetic")
+            raise mistake_at(("columns",), "describes order files, and there are no orders")
+        for key in ("series", "timezone", "day_first", "resample"):
+            if getattr(self, key) is not None and self.prices is None:
+                raise mistake_at((key,), "describes a price series, and there are no prices")
+        if self.resample is not None and (not self.resample or self.resample % timedelta(minutes=1)):
+            raise mistake_at(("resample",), "should be a whole number of minutes that divides an hour")
         return self
 
 
@@ -122,6 +136,11 @@ class Scenario(Source):
     sweep: dict[str, Any] | None = Field(
         default=None, exclude_if=lambda grid: not grid, description="The grid of `gridtape sweep`. A run ignores it."
     )
+
+    @field_validator("battery", mode="before")
+    @classmethod
+    def _battery_from_its_file(cls, given: Any, info: ValidationInfo) -> Any:
+        return with_battery_file(given, info.context)
 
     @classmethod
     def load(cls, path: str | PathLike[str], changes: Mapping[str, Any] | None = None) -> Self:

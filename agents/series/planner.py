@@ -1,0 +1,91 @@
+"""One agent's rolling plan on a price series: plan over the window, and trade only what is due before the next wake."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from agents.holdings import Holdings
+from agents.series.solvers import WindowSolver
+from agents.series.window import Windows
+from agents.solvers.planner import Change
+from agents.solvers.records import Floats, Integers
+from agents.solvers.settings import Intrinsic
+from exchange.errors import InputError
+from exchange.posted_prices import Intervals
+from exchange.times import to_microseconds
+
+_SAME_LEVEL_MWH = 1e-6
+
+Forecasts = Callable[[str, int], float | None]
+"""The value of a named forecast, as known now, for the delivery that starts at a time."""
+
+
+class SeriesPlanner:
+    def __init__(
+        self, holdings: Holdings, settings: Intrinsic, fee_per_mwh: float, due_count: int, forecasts: Forecasts
+    ) -> None:
+        self._holdings, self._timetable, self._due_count = holdings, holdings.timetable, due_count
+        assert isinstance(self._timetable.products, Intervals)
+        self._intervals, step_us = self._timetable.products, self._timetable.step_us
+        self._windows, self._solver = Windows(self._timetable, fee_per_mwh), WindowSolver(settings)
+        self._forecast, self._forecasts = settings.forecast, forecasts
+        self._horizon_count = 0 if settings.horizon is None else -(-to_microseconds(settings.horizon) // step_us)
+        self._lag_count = 0
+        if settings.forecast is not None and not isinstance(settings.forecast, str):
+            self._lag_count, rest_us = divmod(to_microseconds(settings.forecast), step_us)
+            if rest_us or not self._lag_count:
+                raise InputError(
+                    f"forecast should be a whole number of {self._timetable.step_minutes}-minute intervals"
+                )
+        self._planned = range(0)
+        self._moves_mwh = self._start_levels_mwh = np.zeros(0)
+
+    @property
+    def limits_hit(self) -> int:
+        return self._solver.limits_hit
+
+    def can_deliver(self, open_products: Integers) -> bool:
+        """No leg of a plan can be missed, so there is never anything to repair."""
+        return True
+
+    def solve(self, open_products: Integers, view: object, bonuses_per_mwh: Floats | None = None) -> Change | None:
+        first, seen_count = int(open_products[0]), len(open_products)
+        end = min(first + max(seen_count, self._horizon_count), len(self._intervals))
+        level_mwh, allowances_mwh = self._holdings.state_before(first)
+        # The rest of an optimal plan is optimal, once nothing new can come into view.
+        is_current = bonuses_per_mwh is None and self._forecast is None and self._planned.stop == len(self._intervals)
+        if not (is_current and abs(self._start_levels_mwh[first - self._planned.start] - level_mwh) < _SAME_LEVEL_MWH):
+            buy_prices = sell_prices = self._prices(first, first + seen_count, end)
+            if bonuses_per_mwh is not None:
+                bonuses_per_mwh = np.pad(bonuses_per_mwh, ((0, end - first - seen_count), (0, 0)))
+                buy_prices, sell_prices = buy_prices - bonuses_per_mwh[:, 1], sell_prices + bonuses_per_mwh[:, 0]
+            self._window = self._windows.cut(first, buy_prices, sell_prices, level_mwh, allowances_mwh)
+            self._planned, self._moves_mwh = range(first, end), self._solver.solve(self._window)
+            if end == len(self._intervals):
+                self._start_levels_mwh = level_mwh + self._moves_mwh.cumsum() - self._moves_mwh
+        due = slice(first - self._planned.start, first - self._planned.start + min(self._due_count, seen_count))
+        return self._change(first, due, level_mwh, allowances_mwh)
+
+    def _prices(self, first: int, seen_end: int, end: int) -> Floats:
+        seen = self._intervals.prices[first:seen_end]
+        if end == seen_end:
+            return seen
+        unseen = np.arange(seen_end, end)
+        if isinstance(self._forecast, str):
+            starts_us = self._timetable.starts_us[unseen].tolist()
+            forecasts = np.array([self._forecasts(self._forecast, start_us) for start_us in starts_us], float)
+        else:
+            # Further ahead than the lag, the price one lag before is itself still unknown.
+            lags = (unseen - seen_end) // self._lag_count + 1
+            forecasts = self._intervals.prices_at(unseen - lags * self._lag_count)
+        return np.concatenate([seen, forecasts])
+
+    def _change(self, first: int, due: slice, level_mwh: float, allowances_mwh: Floats) -> Change | None:
+        moves_mwh = self._moves_mwh[due]
+        held_lots = self._holdings.net_lots[first : first + len(moves_mwh)]
+        if not (moves_mwh.any() or held_lots.any()):
+            return None
+        bought_lots = self._timetable.deliverable_lots(first, moves_mwh, level_mwh, allowances_mwh) - held_lots
+        traded = bought_lots.nonzero()[0]
+        gain = self._window._replace(intervals=self._window.intervals[due]).gain(moves_mwh)
+        return Change(first + traded, bought_lots[traded], gain) if len(traded) else None

@@ -1,0 +1,124 @@
+"""A market with one price for each interval, at which any quantity can be bought or sold.
+
+Ticks and lots are a billionth. That is continuous for every purpose, and the ledger still counts whole numbers.
+"""
+
+from datetime import date
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from exchange.errors import InputError
+from exchange.kernel import Records
+from exchange.market import Market
+from exchange.messages import ADD, BUY, REENTER
+from exchange.products import Products
+from exchange.records import HISTORY, PRODUCT, TRADE
+from exchange.times import MINUTE_US, NEVER, format_time
+from exchange.trading_place import OwnMessage
+
+_UNIT = 1e-9
+_MOST_PRICE = 1e6
+_ENDLESS_LOTS = 2 * 10**15
+_WIDE_TRADE = np.dtype([(name, "i8") for name in TRADE.names or ()])
+
+
+class PriceMarket(Market):
+    """Any price and quantity is rounded to the nearest tick and lot, so none is ever off."""
+
+    _digits: ClassVar[int] = 0
+    least_lots: ClassVar[int] = 1000
+
+    @classmethod
+    def like(cls, market: Market, timezone: str, minutes: int) -> "PriceMarket":
+        own: dict[str, Any] = {"timezone": timezone, "products": (minutes,), "tick": _UNIT, "lot_mw": _UNIT}
+        own |= {"min_price": -_MOST_PRICE, "max_price": _MOST_PRICE}
+        return cls.model_construct(**dict(market) | own)
+
+
+class Intervals(Products):
+    """The intervals of a series that lie within the delivery days. Each can be traded from its start to its end."""
+
+    def __init__(
+        self, market: PriceMarket, days: tuple[date, date], start_us: int, prices: NDArray[np.float64]
+    ) -> None:
+        super().__init__(market, *days, market.products)
+        length_us = self.lengths[0] * MINUTE_US
+        if (start_us - self.start_us) % length_us:
+            raise InputError(f"its intervals begin at {format_time(start_us)}, off the clock of {market.timezone}")
+        if np.nanmax(np.abs(prices)) > _MOST_PRICE:
+            raise InputError(f"it has a price beyond ±{_MOST_PRICE:,.0f} per MWh")
+        first_us, end_us = max(self.start_us, start_us), min(self.end_us, start_us + len(prices) * length_us)
+        self.table = self.table[(first_us - self.start_us) // length_us : (end_us - self.start_us) // length_us]
+        self.start_us, self.end_us = first_us, end_us
+        self._earlier = (first_us - start_us) // length_us
+        self._series = market.prices(np.rint(prices / _UNIT))
+        self.prices = self._series[self._earlier : self._earlier + len(self.table)]
+        """By product, and NaN in gaps."""
+
+    def _block(self, minutes: int) -> Records:
+        starts_us = np.arange(self.start_us, self.end_us, minutes * MINUTE_US)
+        block = np.zeros(len(starts_us), PRODUCT)
+        block["start_us"], block["opens_us"], block["minutes"] = starts_us, starts_us, minutes
+        block["closes_us"] = block["agents_stop_us"] = starts_us + minutes * MINUTE_US
+        return block
+
+    def prices_at(self, products: NDArray[np.int64]) -> NDArray[np.float64]:
+        """As `prices`, where a negative product is an interval before the delivery days."""
+        places = products + self._earlier
+        return np.where(places >= 0, self._series[np.maximum(places, 0)], np.nan)
+
+
+class PostedPrices:
+    """Nothing that an agent does moves a price. An order that does not reach its price never trades."""
+
+    def __init__(self, intervals: Intervals) -> None:
+        self.products: Products = intervals
+        self.last_prices = intervals.prices
+        self.now_us, self.has_news = -NEVER, False
+        self._ticks = [None if price != price else round(price / _UNIT) for price in intervals.prices.tolist()]
+        self._trades: list[tuple[Any, ...]] = []
+
+    def load(self, batch: Records) -> None:
+        pass
+
+    def advance(self, until_us: int) -> int:
+        self.now_us = until_us
+        return until_us
+
+    def advance_to(self, until_us: int) -> None:
+        self.now_us = max(self.now_us, until_us)
+
+    def enter(self, message: OwnMessage, peak_lots: int) -> None:
+        ticks, buys = self._ticks[message.product], message.side == BUY
+        if ticks is None or message.action not in (ADD, REENTER):
+            return
+        if message.price_ticks >= ticks if buys else message.price_ticks <= ticks:
+            orders = (message.order_id, 0) if buys else (0, message.order_id)
+            owners = (message.owner, HISTORY) if buys else (HISTORY, message.owner)
+            self._trades.append((message.time_us, *orders, message.product, ticks, message.lots, *owners))
+
+    def watch(self, agent: int, start_delay_us: int, wants_updates: bool) -> NDArray[np.int32]:
+        """Prices change only with the clock, which wakes agents for itself. So nothing reads the filters."""
+        return np.zeros(2 * len(self.products), np.int32)
+
+    def take_alerts(self) -> list[int]:
+        return []
+
+    def trades_from(self, first: int) -> list[tuple[Any, ...]]:
+        return self._trades[first:]
+
+    @property
+    def trades(self) -> Records:
+        return np.array(self._trades, _WIDE_TRADE)
+
+    def levels(self, product: int, side: int, most: int | None, viewer: int, all_or_none: bool) -> list[list[int]]:
+        ticks = self._ticks[product]
+        return [] if ticks is None or most == 0 else [[ticks, _ENDLESS_LOTS]]
+
+    def recent_trades(self, product: int, most: int) -> Records:
+        return np.zeros(0, _WIDE_TRADE)
+
+    def updated_since(self, products: NDArray[np.int64], time_us: int) -> NDArray[np.bool_]:
+        return ~np.isnan(self.last_prices[products])

@@ -1,0 +1,63 @@
+"""What the event loop and a desk need of a market, whether it has order books or posted prices."""
+
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from exchange.kernel import Records
+from exchange.products import Products
+
+
+class OwnMessage(NamedTuple):
+    """An agent's message, in the order of the fields of `MESSAGE`."""
+
+    time_us: int
+    expiry_us: int
+    order_id: int
+    product: int
+    price_ticks: int
+    lots: int
+    action: int
+    side: int
+    restriction: int
+    owner: int
+
+
+class TradingPlace(Protocol):
+    products: Products
+    now_us: int
+    has_news: bool
+    """Whether the last advance ended at an alert, or at a trade of an agent's resting order."""
+
+    def load(self, batch: Records) -> None: ...
+
+    def advance(self, until_us: int) -> int: ...
+
+    def advance_to(self, until_us: int) -> None: ...
+
+    def enter(self, message: OwnMessage, peak_lots: int) -> None: ...
+
+    def watch(self, agent: int, start_delay_us: int, wants_updates: bool) -> NDArray[np.int32]:
+        """Returns the agent's filters: per side of each product, the rank that a new head needs to alert it."""
+
+    def take_alerts(self) -> list[int]:
+        """The agents that were alerted since the last call."""
+
+    def trades_from(self, first: int) -> list[tuple[Any, ...]]:
+        """The rows of `trades` from one on."""
+
+    @property
+    def trades(self) -> Records:
+        """Every trade of an agent, with the fields of `TRADE`."""
+
+    @property
+    def last_prices(self) -> NDArray[np.float64]:
+        """By product, and NaN where there is none."""
+
+    def levels(self, product: int, side: int, most: int | None, viewer: int, all_or_none: bool) -> list[list[int]]:
+        """Pairs of ticks and lots, best first, without the viewer's own orders."""
+
+    def recent_trades(self, product: int, most: int) -> Records: ...
+
+    def updated_since(self, products: NDArray[np.int64], time_us: int) -> NDArray[np.bool_]: ...

@@ -1,0 +1,74 @@
+"""From a replay that has ended to its result."""
+
+from collections.abc import Mapping
+from importlib.metadata import version
+from typing import Any
+
+from agents.rolling_intrinsic import Oracle
+from exchange.times import format_time
+from simulator.engine.loop import Loop
+from simulator.engine.seat import Seat
+from simulator.log import log
+from simulator.playback import Playback
+from simulator.price_playback import PricePlayback
+from simulator.reconciliation import reconcile
+from simulator.results import tables
+from simulator.results.metrics import metrics
+from simulator.results.notes import agent_notes, data_notes
+from simulator.results.result import FORMAT, AgentResult, Result, folder_names
+from simulator.scenario.schema import Scenario
+from simulator.settlement import own_trades, settle
+
+
+def assemble(scenario: Scenario, playback: Playback | PricePlayback, seats: Mapping[str, tuple[Loop, Seat]]) -> Result:
+    products, folders = playback.products, folder_names(seats)
+    data = playback.describe() | {"end": format_time(playback.end_us)}
+    notes, figures, agents = list(data_notes(data)), dict[str, Any](), {}
+    if scenario.sweep:
+        notes.append("The scenario's sweep block plays no part in a single run; `gridtape sweep` runs it.")
+    for name, (loop, seat) in seats.items():
+        agents[name], figures[name], own_notes = _settle_agent(loop, seat)
+        figures[name]["folder"] = folders[name]
+        notes += [f"{name}: {note}" for note in own_notes]
+        log.info("agent settled", agent=name, profit=figures[name]["profit"], solves=figures[name]["solves"])
+    _add_shares_of_the_oracle(scenario, figures)
+    delivery = {"from": products.days[0].isoformat(), "to": products.days[-1].isoformat()}
+    summary = {
+        "format": FORMAT,
+        "gridtape": version("gridtape"),
+        "agents": figures,
+        "delivery": delivery,
+        "data": data,
+        "repeatable": not any(seat.is_measured for _, seat in seats.values()),
+        "notes": notes,
+    }
+    settings = scenario.model_dump(mode="json", by_alias=True) | {"delivery": delivery}
+    settings["market"]["timezone"] = products.market.timezone
+    return Result(summary, settings, agents, playback.activity())
+
+
+def _settle_agent(loop: Loop, seat: Seat) -> tuple[AgentResult, dict[str, Any], list[str]]:
+    participant, timetable = seat.participant, seat.account.timetable
+    trades, bought_lots = own_trades(loop.exchange, seat.number)
+    settlement = settle(participant, loop.exchange, trades, bought_lots)
+    reconcile(participant.name, seat.account, trades, bought_lots, settlement)
+    without_trading = settle(participant, loop.exchange, trades[:0], bought_lots[:0])
+    schedule = tables.schedule_table(seat, settlement)
+    figures = tables.agent_summary(seat, settlement, without_trading)
+    figures |= metrics(schedule, timetable.battery, seat.account.market.zone)
+    figures["foresight"] = participant.timing.has_foresight
+    rejections = (ticket.reason for ticket in seat.gateway.tickets.values() if ticket.status == "rejected")
+    notes = list(agent_notes(participant, figures, settlement, next(rejections, "")))
+    fills, orders = tables.fills_table(seat, trades, bought_lots), tables.orders_table(seat, timetable.products)
+    return AgentResult(fills, orders, schedule, tables.recorded_table(seat)), figures, notes
+
+
+def _add_shares_of_the_oracle(scenario: Scenario, figures: dict[str, Any]) -> None:
+    """An agent is measured only against an oracle that has the same battery, and that has proved its optimum."""
+    for name, entry in scenario.agents.items():
+        if isinstance(entry.agent, Oracle) and figures[name]["profit"] > 0 and not figures[name]["solves_unproved"]:
+            for other, other_entry in scenario.agents.items():
+                if other_entry.battery == entry.battery:
+                    figures[other].setdefault(
+                        "share_of_oracle", round(figures[other]["profit"] / figures[name]["profit"], 6)
+                    )
