@@ -157,6 +157,7 @@ def policy_rows(period: Period, prospects: list[Prospect]) -> Iterator[list[str]
 
 
 def time_row(period: Period, name: str, year: Year, extras: Mapping[str, Column]) -> list[str]:
+    """A fit is timed with the making of its training rows."""
     published, forecaster = next(period.published(extras)), BoostedForecaster()
     start = process_time()
     forecaster.forecast(published, CALENDAR.horizon(published.next_day))

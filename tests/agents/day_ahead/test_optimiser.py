@@ -39,7 +39,8 @@ def test_planned_cvar_never_falls_and_expectation_never_rises_with_beta(seed):
     assert (np.diff(expectations) < 1e-4).all()
 
 
-@pytest.mark.parametrize("seed", range(8))
+# The last two need a binary where one path's price is negative and the mean's is not.
+@pytest.mark.parametrize("seed", [*range(8), 41, 57])
 def test_no_schedule_on_a_fine_grid_beats_the_optimiser(seed):
     random = np.random.default_rng(seed)
     paths, weights, beta = random.normal(0, 60, (4, 2)), np.full(4, 0.25), 0.8
