@@ -50,6 +50,8 @@ def main_prices(candidates: Sequence[Candidate]) -> list[Candidate]:
 def named(candidates: Sequence[Candidate], wanted: str) -> list[Candidate]:
     """The closest matches: a whole name, then a whole key or title, then whole words, then parts of words."""
     words = _words(wanted)
+    # Every match holds the letters of each word, which rules out most of ten thousand nodes at little cost.
+    candidates = [own for own in candidates if all(word in _letters(own) for word in words)]
     names = [_names(candidate) for candidate in candidates]
     tests: list[Callable[[str, Sequence[str]], bool]] = [lambda name, _: name == wanted.strip()]
     if words:
@@ -66,6 +68,11 @@ def named(candidates: Sequence[Candidate], wanted: str) -> list[Candidate]:
         if found:
             return found
     return []
+
+
+def _letters(candidate: Candidate) -> str:
+    aliases = candidate.pieces[0].table.publisher.aliases.values()
+    return "".join(_words(" ".join([*(piece.name for piece in candidate.pieces), *aliases])))
 
 
 def _names(candidate: Candidate) -> set[tuple[str, tuple[str, ...]]]:

@@ -2,9 +2,13 @@
 
 import re
 from collections.abc import Iterable
+from itertools import pairwise
 from typing import NamedTuple
 
-_CODES = "EUR|USD|GBP|CHF|NOK|SEK|DKK|ISK|PLN|CZK|HUF|RON|BGN|RSD|UAH|RUB|AUD|NZD|CAD|INR|JPY|CNY|KRW|SGD|PHP|BRL|MXN|CLP|ZAR"
+_CODES = (
+    "EUR|GBP|CHF|NOK|SEK|DKK|ISK|PLN|CZK|HUF|RON|BGN|RSD|UAH|RUB|"
+    "USD|CAD|BRL|MXN|CLP|AUD|NZD|INR|JPY|CNY|KRW|SGD|PHP|ZAR"
+)
 _CURRENCIES = {code.lower(): code for code in _CODES.split("|")}
 # Several countries write $, kr and Rs, so those stay as they are.
 _CURRENCIES |= {"€": "EUR", "euro": "EUR", "euros": "EUR", "£": "GBP", "₹": "INR", "zł": "PLN", "tl": "TRY"}
@@ -39,7 +43,7 @@ def _words(text: str) -> list[str]:
 def names_price(title: str) -> bool:
     words = _words(title)
     return any(word in _CURRENCIES or word in _HUNDREDTHS or PRICE_WORD.search(word) for word in words) or any(
-        word == "/" and following in _PER_MWH for word, following in zip(words, words[1:], strict=False)
+        word == "/" and following in _PER_MWH for word, following in pairwise(words)
     )
 
 
@@ -53,7 +57,7 @@ def unit_of(texts: Iterable[str]) -> Unit:
     for text in texts:
         words = [word for word in _words(text) if word != "/"]
         energies = {word for word in words if word in _PER_MWH}
-        before_energy = [word for word, following in zip(words, words[1:], strict=False) if following in _PER_MWH]
+        before_energy = [word for word, following in pairwise(words) if following in _PER_MWH]
         hundredths = [_HUNDREDTHS[word] for word in words if word in _HUNDREDTHS]
         hundredths += [_SHORT_HUNDREDTHS[word] for word in before_energy if word in _SHORT_HUNDREDTHS]
         if re.search(r"(?i)\bc[€$]", text):

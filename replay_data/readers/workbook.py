@@ -13,7 +13,8 @@ from replay_data.readers.files import Document, explaining_faults
 
 OLD_WORKBOOK_MAGIC = b"\xd0\xcf\x11\xe0"
 MOST_SHEET_CELLS = 30_000_000
-_CELL_ADDRESS = re.compile(rb' r="([A-Z]{1,3})(\d{1,9})"')
+_CELL_ADDRESS = re.compile(rb' r="([A-Z]{1,3})(\d{1,10})"')
+_FAR_CELL = re.compile(rb' r="(?:[A-Z]{2,3}\d{1,10}|[A-Z]\d{7,10})"')
 _LIKE_THOUSANDS = re.compile(r"-?\d{1,3}\.\d{3}")
 
 
@@ -64,17 +65,20 @@ def _has_sheets_that_fit(content: io.BytesIO, document: Document) -> bool:
     with zipfile.ZipFile(content) as archive:
         document.allowance.spend(sum(member.file_size for member in archive.infolist()))
         for name in archive.namelist():
-            if "worksheets/" in name and (addresses := _CELL_ADDRESS.findall(archive.read(name))):
-                width = max(map(_column_number, {letters for letters, _ in addresses}))
-                if width * max(int(row) for _, row in addresses) > MOST_SHEET_CELLS:
-                    cause = f"has a sheet that spans more than {MOST_SHEET_CELLS:,} cells; save the table as CSV"
-                    raise InputError(cause, document.place)
+            if "worksheets/" in name and _spanned_cells(archive.read(name)) > MOST_SHEET_CELLS:
+                cause = f"has a sheet that spans more than {MOST_SHEET_CELLS:,} cells; save the table as CSV"
+                raise InputError(cause, document.place)
         # Text documents and slides are packed in the same way.
         return not any(name.startswith(("word/", "ppt/")) for name in archive.namelist())
 
 
-def _column_number(letters: bytes) -> int:
-    return sum((letter - ord("A") + 1) * 26**place for place, letter in enumerate(reversed(letters)))
+def _spanned_cells(sheet: bytes) -> int:
+    if not _FAR_CELL.search(sheet):
+        return 0
+    addresses = _CELL_ADDRESS.findall(sheet)
+    letters = max((letters for letters, _ in addresses), key=lambda letters: (len(letters), letters))
+    width: int = sum((letter - ord("A") + 1) * 26**place for place, letter in enumerate(reversed(letters)))
+    return width * max(int(row) for _, row in addresses)
 
 
 class _TableParser(HTMLParser):
