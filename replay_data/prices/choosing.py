@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 from replay_data.prices.pieces import Kind, Piece
+from replay_data.prices.units import names_only_price
 
 _MOST_CHOICES = 25
 # What differs between two downloads of one series.
@@ -41,10 +42,10 @@ def gather(pieces: Iterable[Piece]) -> list[Candidate]:
 
 
 def main_prices(candidates: Sequence[Candidate]) -> list[Candidate]:
-    """Those that are called prices, or else those that are not called anything else."""
-    filled = [candidate for candidate in candidates if candidate.has_values()]
-    kind = Kind.PRICE if any(candidate.kind is Kind.PRICE for candidate in candidates) else Kind.UNSTATED
-    return [candidate for candidate in filled if candidate.kind is kind]
+    """Those that may be whole prices. Beside `mean price`, columns called DE and FR may be; beside `price`, not."""
+    is_stated = any(own.kind is Kind.PRICE and names_only_price(own.pieces[0].parts[-1]) for own in candidates)
+    kinds = (Kind.PRICE,) if is_stated else (Kind.PRICE, Kind.UNSTATED)
+    return [own for own in candidates if own.kind in kinds and own.has_values()]
 
 
 def named(candidates: Sequence[Candidate], wanted: str) -> list[Candidate]:
@@ -61,7 +62,7 @@ def named(candidates: Sequence[Candidate], wanted: str) -> list[Candidate]:
             lambda name, _: f" {' '.join(words)} " in f" {' '.join(_words(name))} ",
             lambda name, _: set(words) <= set(_words(name)),
             lambda name, _: "".join(words) in "".join(_words(name)),
-            lambda name, _: all(any(own.startswith(word) for own in _words(name)) for word in words),
+            lambda name, _: all(word in name.casefold() for word in words),
         ]
     for test in tests:
         found = [own for own, its in zip(candidates, names, strict=True) if any(test(*name) for name in its)]

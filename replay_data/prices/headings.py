@@ -52,6 +52,8 @@ def find_heading(sheet: Sheet) -> Heading | None:
     # A header may be written as a comment, and a comment may stand under the header.
     above.sort(key=lambda number: rows[number][0].startswith("#"))
     headers = [number for number in above if _could_be_header(rows[number], rows[first], column)]
+    if headers and headers[0] < above[0] and _is_unit_row(rows[above[0]], rows[headers[0]], column):
+        return _heading(sheet, rows, headers[0], above[0], above[0] + 1)
     if not headers:
         titles = [f"column {index + 1}" for index in range(_width(rows[first], least=2))]
         notes = [" ".join(row) for row in rows[:first]]
@@ -105,7 +107,9 @@ def _first_data_row(rows: Sequence[Row]) -> tuple[int, int] | None:
         is_faulty = _has_number(row, column) and (
             _cell(row, column)[:1].isdigit() or any(_could_be_header(own, rows[first], column) for own in rows[:number])
         )
-        if number not in timed and not (is_faulty and _width(row) > 1 and plain_name("".join(row)) != "01"):
+        # pandas numbers the columns that have no name.
+        is_faulty = is_faulty and [cell for cell in row if cell] != ["0", "1"]
+        if number not in timed and not (is_faulty and _width(row) > 1):
             break
         first = number
     return first, column
@@ -120,7 +124,9 @@ def _could_be_header(row: Row, data: Row, time_column: int) -> bool:
 
 
 def _is_unit_row(row: Row, upper: Row, time_column: int) -> bool:
-    others = [cell for index, cell in enumerate(row) if index != time_column]
-    if not any(map(_UNIT.search, others)) or _width(upper) < _width(row):
+    if _width(upper) < _width(row):
         return False
-    return all(map(_BARE_UNIT.fullmatch, others)) or (not _cell(row, time_column) and bool(_cell(upper, time_column)))
+    if not _cell(row, time_column) and _cell(upper, time_column):
+        return True
+    others = [cell for index, cell in enumerate(row) if index != time_column]
+    return any(map(_UNIT.search, others)) and all(map(_BARE_UNIT.fullmatch, others))

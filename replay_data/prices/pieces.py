@@ -136,7 +136,7 @@ class PriceTable:
 
     def _unit(self, field: str, rows: NDArray[np.intp], symbols: set[str]) -> Unit:
         cells = self._cells
-        stated = [set(compute.unique(cells.text[unit].take(rows)).to_pylist()) - {""} for unit in self._roles.units]
+        stated = [_distinct(cells.text[unit].take(rows)) for unit in self._roles.units]
         try:
             for choices in (symbols, *stated):
                 if len(choices) > 1:
@@ -220,11 +220,17 @@ class PriceTable:
         return self._dropping(cells, is_note, "summary or note")
 
 
+def _distinct(text: Any) -> set[str]:
+    """Whatever their case."""
+    return set({cell.casefold(): cell for cell in compute.unique(text).to_pylist() if cell not in NO_VALUE}.values())
+
+
 def _tidied(cells: Cells) -> Cells:
     def tidied(text: Any) -> Any:
         if not compute.all(compute.string_is_ascii(text)).as_py():
             text = compute.replace_substring_regex(text, "[\u00a0\u202f\u2009\ufeff]", " ")
-        return compute.utf8_trim_whitespace(text)
+        # In one chunk, since Arrow would otherwise join the chunks again for each series that takes rows.
+        return pa.chunked_array([compute.utf8_trim_whitespace(text).combine_chunks()])
 
     return replace(cells, text={field: tidied(text) for field, text in cells.text.items()})
 

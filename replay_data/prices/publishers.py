@@ -34,6 +34,8 @@ class Publisher:
     aliases: Mapping[str, str] = field(default_factory=dict)
     """A further name for each series whose name holds the pattern."""
 
+    repeated: str | None = None
+    """The column that flags the second of the two hours that have one name in autumn."""
     label: str | None = None
     """A last column whose title names the series, and which has no cells."""
     summary_rows: tuple[str, str] | None = None
@@ -54,7 +56,8 @@ class Publisher:
 
 PLAIN = Publisher("table")
 
-_SMARD_COLUMN = r".+mwh((original|berechnete|calculated)(auflösung(en)?|resolutions?))?"
+# SMARD names a column after its zone. Other people's tables, whose clock is not known, call it a price.
+_SMARD_COLUMN = r".+(resolutions|auflösungen)|(?!.*(preis|price|spot|eur(?!o?mwh))).+mwh"
 _GERMANY = {"Deutschland/Luxemburg|Germany/Luxembourg": "DE-LU"}
 _PACIFIC, _CENTRAL, _EASTERN = "America/Los_Angeles", "America/Chicago", "America/New_York"
 AMERICAN_MARKET_ZONES = {
@@ -136,6 +139,7 @@ PUBLISHERS = (
         day_first=False,
         keys=("settlementpoint(name)?", "settlementpointtype"),
         prices="settlementpointprice",
+        repeated="repeatedhourflag|dstflag",
         title_noise=".*",
     ),
     Publisher(
@@ -156,8 +160,14 @@ PUBLISHERS = (
         titles=("year", "month", "day", "period", "Portugal (field 5)", "Spain (field 6)"),
         closing_row="*",
     ),
-    Publisher("Nord Pool", ("deliverystart", "entryperarea.+"), "Europe/Oslo", title_noise=r"^entryPerArea\."),
-    Publisher("Nord Pool", ("hours", "sys|oslo|krsand|trheim"), "Europe/Oslo", day_first=True),
+    Publisher(
+        "Nord Pool",
+        ("deliverystart", "entryperarea.+"),
+        "Europe/Oslo",
+        prices="entryperarea.+",
+        title_noise=r"^entryPerArea\.",
+    ),
+    Publisher("Nord Pool", ("hours", "sys|oslo|krsand|trheim"), "Europe/Oslo", day_first=True, prices=".+"),
     Publisher(
         "Elexon",
         ("settlementperiod", "starttime", "systemsellprice"),

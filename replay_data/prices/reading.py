@@ -9,11 +9,13 @@ from pathlib import Path
 import numpy as np
 
 from exchange.errors import InputError
+from replay_data.manifest import MANIFEST
 from replay_data.prices.choosing import Candidate, gather, listed, main_prices, named
 from replay_data.prices.headings import Heading, find_heading
 from replay_data.prices.joining import join
 from replay_data.prices.pieces import Kind, Piece, PriceTable
 from replay_data.prices.publishers import PLAIN
+from replay_data.prices.roles import NoIntervalsError
 from replay_data.prices.series import PriceSeries
 from replay_data.prices.timeline import TimeOptions
 from replay_data.prices.wall_clock import known_zone
@@ -25,7 +27,9 @@ from replay_data.store import is_store
 
 __all__ = ["holds_prices", "read_all_prices", "read_prices", "read_quantities"]
 
+MOST_INTERVALS_IN_ALL = 100_000_000
 _MOST_FILES_PROBED = 20
+_PRICE_ONLY_SUFFIXES = (".json", ".xlsx", ".xls", ".xlsm", ".xlsb", ".ods")
 
 
 def read_prices(
@@ -61,8 +65,13 @@ def read_all_prices(
 ) -> list[PriceSeries]:
     """Every series that has a price, in file order. Parts of a price, such as congestion, are not among them."""
     contents = _Contents(source, timezone, day_first)
-    every = [contents.series(candidate, as_prices=True) for candidate in contents.main_prices()]
-    return every if minutes is None else [series.resampled(minutes) for series in every]
+    every, intervals = [], 0
+    for candidate in contents.main_prices():
+        series = contents.series(candidate, as_prices=True)
+        every.append(series if minutes is None else series.resampled(minutes))
+        if (intervals := intervals + len(every[-1].prices)) > MOST_INTERVALS_IN_ALL:
+            raise InputError(f"its series span more than {MOST_INTERVALS_IN_ALL:,} intervals; read fewer", source)
+    return every
 
 
 def read_quantities(
@@ -77,9 +86,13 @@ def read_quantities(
 
 def holds_prices(source: str | Path) -> bool:
     """Whether the first files hold a table of times and numbers, and no orders. What cannot be read holds none."""
+    # No order file has these forms, so it is the price reader that can say what is wrong with one.
+    if Path(source).suffix.lower() in _PRICE_ONLY_SUFFIXES and Path(source).name != MANIFEST:
+        return True
     found = False
     try:
-        for path in find_files(source, is_store)[:_MOST_FILES_PROBED]:
+        paths = [path for path in find_files(source, is_store) if path.suffix.lower() not in (".yaml", ".yml")]
+        for path in paths[:_MOST_FILES_PROBED]:
             with closing(_headings(path)) as headings:
                 if heading := next(filter(None, headings), None):
                     if _holds_orders(heading):
@@ -114,9 +127,12 @@ class _Contents:
         self._source = source
         self._timezone = None if timezone is None else known_zone(timezone).key
         self._passed_over = 0
+        self._first_refusal: InputError | None = None
         options = TimeOptions(self._timezone, day_first)
         paths = find_files(source, is_store)
         self.candidates = gather(piece for path in paths for piece in _pieces(list(self._tables(path, options))))
+        if not self.candidates and self._first_refusal:
+            raise self._first_refusal
         if not self.candidates:
             cause = "holds no table of times and prices; times should be written as in 2024-01-31T13:00+01:00"
             raise InputError("is a tape store, which holds orders" if is_store(Path(source)) else cause, source)
@@ -128,8 +144,19 @@ class _Contents:
                     self._passed_over += 1
                 elif _holds_orders(heading):
                     raise InputError("holds orders, not a price series", heading.sheet.place)
-                else:
-                    yield PriceTable(heading, options)
+                elif table := self._table(heading, options):
+                    yield table
+
+    def _table(self, heading: Heading, options: TimeOptions) -> PriceTable | None:
+        try:
+            return PriceTable(heading, options)
+        except NoIntervalsError as error:
+            # A file can be left out by its user. A sheet of daily means cannot.
+            if not heading.sheet.name:
+                raise
+            self._passed_over += 1
+            self._first_refusal = self._first_refusal or error
+            return None
 
     def main_prices(self) -> list[Candidate]:
         if prices := main_prices(self.candidates):

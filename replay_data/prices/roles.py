@@ -25,8 +25,10 @@ _CLOCK_NAME = r".*(time|hour|zeit|stunde|heure|hora|start|begin|from|von|anfang|
 _PERIOD_NAME = r"(delivery|settlement|trading|opr)?(period(e|o)?|hours?|hr|stunde|heure|hora|ora)(ending|ofday)?|he"
 _CALENDAR_NAME = r"year|month|day|week(day)?|dayof(week|year)|quarter|minute|id|no|nr|row(id|number)?|is[a-z]*(end|day)"
 _KEY_NAME = (
-    r".*(node|zone|area|region|location|hub|country|bzn)(id|name|code)?|market|sequence|series|symbol|name|variable"
+    r"(?!.*timezone).*(node|zone|area|region|location|hub|country|bzn)(id|name|code)?"
+    r"|market|sequence|series|symbol|name|variable"
 )
+_NUMBERED_KEY_NAME = r"p?node|.*id|zone|area|region|location|sequence"
 _UNIT_NAME = r"(price)?(currency|units?)(code|name)?|währung|einheit|uom"
 
 
@@ -57,8 +59,13 @@ class Roles:
     units: list[str]
 
 
+class NoIntervalsError(InputError):
+    """A table has dates or numbers, and is no series of intervals."""
+
+
 def names_an_end(title: str) -> bool:
-    return bool(_END_WORD.search(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", title).casefold()))
+    words = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", title).casefold()
+    return bool(_END_WORD.search(words)) and not re.search("start|begin|from|von", words)
 
 
 class _Columns:
@@ -85,10 +92,17 @@ class _Columns:
             not is_compact or matches(".*da(te|y|tum|ta).*", self.titles[field])
         )
 
-    def holds_clocks(self, field: str) -> bool:
-        with_points = matches(_CLOCK_NAME, self.titles[field]) and not names_price(self.titles[field])
+    def holds_clocks(self, field: str, is_needed: bool) -> bool:
+        """13.30 is a time of day only where the dates need one, and the title allows it."""
+        with_points = is_needed and matches(_CLOCK_NAME, self.titles[field]) and not names_price(self.titles[field])
         marks = r"\d *[-:\u2013] *\d" + (r"|\d\.(00|15|30|45)$" if with_points else "")
         return self.mostly(field, lambda cell: CLOCK.fullmatch(cell) and re.search(marks, cell))
+
+    def holds_keys(self, field: str) -> bool:
+        """A column called `node` may hold numbers that name nodes. One called `North zone` holds prices."""
+        if matches(_NUMBERED_KEY_NAME, self.titles[field]):
+            return not self.mostly(field, lambda cell: is_number(cell) and not cell.isdigit())
+        return not self.mostly(field, is_number)
 
     def shows_clock(self, field: str) -> bool:
         stamps = filter(None, map(STAMP.fullmatch, self.samples[field]))
@@ -131,21 +145,14 @@ class _Columns:
 def find_roles(cells: Cells, titles: Sequence[str], publisher: Publisher) -> Roles:
     columns = _Columns(cells, titles)
     stamps = [field for field in cells.text if columns.holds_times(field)]
-    clocks = [field for field in cells.text if field not in stamps and columns.holds_clocks(field)]
+    needs_clock = not any(map(columns.shows_clock, stamps))
+    clocks = [field for field in cells.text if field not in stamps and columns.holds_clocks(field, needs_clock)]
     times = _time_columns(columns, stamps, clocks, publisher)
     taken = {*stamps, *clocks, *vars(times).values(), *columns.named(f"{_PERIOD_NAME}|{_CALENDAR_NAME}")}
     rest = [field for field in cells.text if field not in taken]
     units = columns.named(_UNIT_NAME, rest)
     if publisher.keys is None:
-        # A column called `node` holds numbers that name nodes. One called `North zone` holds prices.
-        keys = [
-            field
-            for field in columns.named(_KEY_NAME, rest)
-            if not columns.mostly(field, lambda cell: is_number(cell) and not cell.isdigit())
-            and not (
-                columns.mostly(field, is_number) and not matches("p?node(id)?|.*id|zone|sequence", titles[int(field)])
-            )
-        ]
+        keys = [field for field in columns.named(_KEY_NAME, rest) if columns.holds_keys(field)]
     else:
         keys = [field for pattern in publisher.keys for field in columns.named(pattern, rest)]
     values, other_text = [], []
@@ -162,7 +169,7 @@ def find_roles(cells: Cells, titles: Sequence[str], publisher: Publisher) -> Rol
         elif publisher.keys is None:
             other_text.append(field)
     if not values:
-        raise InputError(
+        raise NoIntervalsError(
             f"has no column of numbers beside its times; it has {', '.join(filter(None, titles))}", cells.place
         )
     return Roles(times, values, keys, other_text, units)
@@ -170,7 +177,7 @@ def find_roles(cells: Cells, titles: Sequence[str], publisher: Publisher) -> Rol
 
 def _time_columns(columns: _Columns, stamps: list[str], clocks: list[str], publisher: Publisher) -> TimeColumns:
     stamps = [field for field in stamps if not matches(_NOT_DELIVERY, columns.titles[field])] or stamps
-    repeated = next(iter(columns.named("repeatedhourflag|dstflag")), None) if publisher.name == "ERCOT" else None
+    repeated = next(iter(columns.named(publisher.repeated)), None)
     if stated := columns.named(publisher.time):
         ends = [field for field in stamps if names_an_end(columns.titles[field])]
         return TimeColumns(stated[0], end=columns.start_and_end([stated[0], *ends])[1] if stated[0] in stamps else None)
@@ -179,7 +186,7 @@ def _time_columns(columns: _Columns, stamps: list[str], clocks: list[str], publi
         return TimeColumns(time, end=end)
     date, end = columns.start_and_end(stamps)
     if date is None:
-        raise InputError("has no column of times such as 2024-01-31T13:00+01:00", columns.cells.place)
+        raise NoIntervalsError("has no column of times such as 2024-01-31T13:00+01:00", columns.cells.place)
     clock, end_clock = columns.start_and_end(clocks)
     if clock is not None:
         return TimeColumns(date, clock=clock, end_clock=end_clock, repeated=repeated)
@@ -187,4 +194,4 @@ def _time_columns(columns: _Columns, stamps: list[str], clocks: list[str], publi
         quarter = next(iter(columns.named("deliveryinterval")), None)
         return TimeColumns(date, period=columns.best(periods), quarter=quarter, repeated=repeated)
     cause = f"column {columns.cells.titles[date]} has dates and no times of day; each row should be one interval"
-    raise InputError(cause, columns.cells.place)
+    raise NoIntervalsError(cause, columns.cells.place)

@@ -45,9 +45,8 @@ class Stamps:
     """What the clock showed, counted as if it were UTC."""
     offset_us: NDArray[np.int64]
     """ABSENT where none is written."""
-    has_clock: bool = True
     reaches_24: bool = False
-    """Whether a time is written as 24:00, which no interval starts at."""
+    """Whether midnight is always written as 24:00, at which no interval starts."""
     ends: "Stamps | None" = None
     """Where cells are spans."""
 
@@ -100,7 +99,7 @@ def _at_clock(cells: Cells, field: str, dates_us: NDArray[np.int64], parts: dict
     clocks_us = _with(cells, field, parts["time"]).parse_each(field, _clock_us, np.int64)
     offsets_us = _with(cells, field, parts["zone"]).parse_each(field, _offset_us, np.int64)
     # Spreadsheets write midnight as a bare date. Any other time that lost its clock collides with that.
-    return Stamps(dates_us + clocks_us, offsets_us, bool(clocks_us.any()), bool((clocks_us == DAY_US).any()))
+    return Stamps(dates_us + clocks_us, offsets_us, bool(clocks_us.max() == DAY_US and clocks_us.all()))
 
 
 def _epoch_us(text: str) -> int:

@@ -24,7 +24,8 @@ from replay_data.prices.wall_clock import (
 )
 from replay_data.readers.cells import ABSENT, Cells
 
-_HOUR_ENDING = "hourending|he|deliveryhour"
+_HOUR_ENDING = "hourending|he"
+_FLAGS = {"N": 0, "Y": 1, "false": 0, "true": 1}
 _NO_LENGTH = "an interval should divide an hour, as 5, 15, 30 and 60 minutes do"
 
 
@@ -38,6 +39,16 @@ class Intervals(NamedTuple):
     rows: NDArray[np.intp]
     start_us: NDArray[np.int64]
     length_us: NDArray[np.int64]
+
+
+def _midnights_under_the_day_before(wall_us: NDArray[np.int64]) -> NDArray[np.bool_]:
+    """Where rows run 23:00, 00:00 and the date stays, so that midnight would be read a day early."""
+    steps_us = np.diff(wall_us, prepend=wall_us[0])
+    follows_rise = np.append(False, (steps_us[:-1] > 0) & (steps_us[:-1] <= HOUR_US))
+    is_back = (wall_us % DAY_US == 0) & (steps_us > -DAY_US) & (steps_us <= HOUR_US - DAY_US) & follows_rise
+    # A day that was pasted twice looks the same, but has that midnight elsewhere too.
+    found: NDArray[np.bool_] = is_back & ~np.isin(wall_us, wall_us[~is_back]) if is_back.any() else is_back
+    return found
 
 
 class Timeline:
@@ -60,7 +71,9 @@ class Timeline:
         if columns.period is not None:
             stamps = self._numbered(stamps, columns.period, columns.quarter)
         elif columns.clock is not None and ends is None and matches(_HOUR_ENDING, title):
-            cells.refuse_any(self._field, stamps.wall_us % HOUR_US != 0, "is not the end of an hour")
+            dates_us = read_stamps(cells, columns.time, None, *self._day_orders).wall_us
+            is_wrong = (stamps.wall_us % HOUR_US != 0) | (stamps.wall_us == dates_us)
+            cells.refuse_any(self._field, is_wrong, "is not an hour ending from 01:00 to 24:00")
             stamps = self._lasting(replace(stamps, wall_us=stamps.wall_us - HOUR_US), HOUR_US)
         elif columns.end is not None or columns.end_clock is not None:
             if not publisher.pads_long_intervals:
@@ -68,32 +81,30 @@ class Timeline:
         elif ends is None:
             self._are_ends = publisher.stamps_are_ends or names_an_end(title) or stamps.reaches_24
         stamps = self._with_offsets_repaired(stamps)
-        self._wall_us = stamps.wall_us
+        self.wall_us = stamps.wall_us
         self._before_us, self._after_us = self._possible_offsets_us(stamps)
-        self._is_second = cells.codes(columns.repeated, {"N": 0, "Y": 1}) == 1 if columns.repeated else None
+        self._is_second = cells.codes(columns.repeated, _FLAGS) == 1 if columns.repeated else None
         if ends is not None:
             self._stated_us = self._spans_us(stamps, ends)
-
-    @property
-    def wall_us(self) -> NDArray[np.int64]:
-        return self._wall_us
 
     def intervals(
         self, rows: NDArray[np.intp], has_value: NDArray[np.bool_], left_out: Counter[str], adjusted: Counter[str]
     ) -> Intervals:
         """The intervals of those rows of one series that have a value and a time that can be told."""
+        cause = "follows the evening of its own date; if times are ends, write it as 24:00 and title the column `end`"
+        self._refuse(rows, _midnights_under_the_day_before(self.wall_us[rows]), cause)
         before_us, after_us = self._before_us[rows], self._after_us[rows]
         exists, occurs_twice = before_us >= after_us, before_us > after_us
         cause = f"does not exist in {self._clock}, as the clocks go forward; is that the zone of these times?"
         self._refuse(rows, ~exists & has_value, cause)
         if self._is_second is None:
-            passes = passes_by_row_order(self._wall_us[rows], occurs_twice)
+            passes = passes_by_row_order(self.wall_us[rows], occurs_twice)
         else:
             passes = self._is_second[rows].astype(np.int8)
         cause = f"occurs twice in {self._clock}, and the order of rows does not show which is meant; add its offset"
         self._refuse(rows, (passes == UNTOLD) & has_value, cause)
         is_placed = exists & (passes < GIVEN_ONCE)
-        times_us = self._wall_us[rows] - np.where(passes == SECOND, after_us, before_us)
+        times_us = self.wall_us[rows] - np.where(passes == SECOND, after_us, before_us)
         keep = is_placed & has_value
         left_out["hour that the clocks skip"] += int((~exists).sum())
         left_out["hour that occurs twice, given once"] += int((exists & ~is_placed & has_value).sum())
@@ -164,15 +175,16 @@ class Timeline:
         spans_us[is_exact] -= ends.offset_us[is_exact] - starts.offset_us[is_exact]
         # An end with no date may be midnight, written as 00:00.
         spans_us[spans_us <= HOUR_US - DAY_US] += DAY_US
-        # An end may be the last second or minute that belongs to the interval.
-        for last_us in (SECOND_US, MINUTE_US):
-            spans_us[~np.isin(spans_us, LENGTHS_US) & np.isin(spans_us + last_us, LENGTHS_US)] += last_us
         if self._clock is not None and not is_exact.all():
             # Beside a clock change, publishers write an end by either clock, so it may be an hour out.
             earlier_us = possible_offsets_us(starts.wall_us - 2 * HOUR_US, self._zone())[0]
             later_us = possible_offsets_us(starts.wall_us + 2 * HOUR_US, self._zone())[1]
             is_near = (earlier_us != later_us) & ~is_exact & (spans_us <= 2 * HOUR_US)
             spans_us[is_near] = (spans_us[is_near] - 1) % HOUR_US + 1
+        # An end may be the last second or minute that belongs to the interval.
+        for last_us in (SECOND_US, MINUTE_US):
+            is_inclusive = (spans_us > 0) & ~np.isin(spans_us, LENGTHS_US) & np.isin(spans_us + last_us, LENGTHS_US)
+            spans_us[is_inclusive] += last_us
         return spans_us
 
     def _lasting(self, stamps: Stamps, length_us: int) -> Stamps:
@@ -184,7 +196,7 @@ class Timeline:
         cells, title = self._cells, self._cells.titles[field]
         numbers = cells.whole_numbers(field)
         cells.refuse_any(field, (numbers < 0) | (numbers > 300), "is not the number of an hour or period")
-        if quarter_field is not None or matches("hourending|he", title):
+        if quarter_field is not None or matches(_HOUR_ENDING, title):
             cells.refuse_any(field, (numbers < 1) | (numbers > 24), "is not an hour ending from 1 to 24")
             wall_us = dates.wall_us + (numbers - 1) * HOUR_US
             if quarter_field is None:
@@ -210,5 +222,8 @@ class Timeline:
         highest = np.zeros(len(days), np.int64)
         np.maximum.at(highest, which, numbers)
         is_hourly = (highest[which] * HOUR_US == days_us) & (dates.wall_us < days[-1]) & (length_us < HOUR_US)
+        is_short = (highest[which] * length_us == DAY_US) & (days_us > DAY_US)
+        cause = f"is in a day that has 25 hours in {self._clock} and periods for 24, so they cannot be placed"
+        cells.refuse_any(field, is_short, cause)
         cells.refuse_any(field, is_hourly, "is in a day of hours, among days of shorter periods; split the file there")
         return self._lasting(Stamps(dates.wall_us + (numbers - 1) * length_us, offsets_us), length_us)

@@ -10,20 +10,23 @@ _CODES = (
     "USD|CAD|BRL|MXN|CLP|AUD|NZD|INR|JPY|CNY|KRW|SGD|PHP|ZAR"
 )
 _CURRENCIES = {code.lower(): code for code in _CODES.split("|")}
+_CURRENCIES |= {"€": "EUR", "euro": "EUR", "euros": "EUR", "£": "GBP", "₹": "INR", "zł": "PLN", "yen": "JPY"}
 # Several countries write $, kr and Rs, so those stay as they are.
-_CURRENCIES |= {"€": "EUR", "euro": "EUR", "euros": "EUR", "£": "GBP", "₹": "INR", "zł": "PLN", "tl": "TRY"}
-_CURRENCIES |= {"$": "$", "kr": "kr", "rs": "Rs", "yen": "JPY", "dollars": "$"}
+_CURRENCIES |= {"$": "$", "dollars": "$"}
 _HUNDREDTHS: dict[str, str | None] = dict.fromkeys(("ct", "cts", "cent", "cents", "¢", "øre", "öre", "ore", "snt"))
 _HUNDREDTHS |= {"eurocent": "EUR", "eurocents": "EUR", "eurct": "EUR", "pence": "GBP", "rappen": "CHF"}
 # These are units only directly before the energy.
+_SHORT_CURRENCIES = {"kr": "kr", "rs": "Rs", "tl": "TRY"}
 _SHORT_HUNDREDTHS = {"c": None, "p": "GBP", "rp": "CHF", "gr": "PLN"}
 _PER_MWH = {"kwh": 1000.0, "mwh": 1.0, "gwh": 0.001, "wh": 1e6}
 
-PRICE_WORD = re.compile(r"pri[cs]|preis|prix|precio|preço|prezzo|prijs|hinta|cena|tarif|vwap|^(lmp|rrp|mcp|spp|spot)$")
+_PRICE_WORD = re.compile(r".*(price|preis|prijs).*|(spot|el)?pris|prix|precio|preço|prezzo|hinta|cena|lmp|rrp|mcp|vwap")
+_ENERGY_OR_POWER = re.compile(r"[kmg]wh?|%")
 _QUANTITY_WORD = re.compile(
-    r"[kmg]wh?|volumes?|volumen|load|last|demand|generation|production|consumption|quantity|menge|wind|solar|pv"
-    r"|temp(erature?)?|%"
+    r"volumes?|volumen|load|last|demand|generation|production|consumption|quantity|menge|wind|solar|pv"
+    r"|temp(erature?)?|total|residual|grid|forecast(ed)?|actual|onshore|offshore"
 )
+_PRICE_FILLERS = ("/", "spot", "day", "ahead", "da", "electricity", "power", "market", "in")
 CURRENCY_IN_CELL = rf"(?i) *(?:[€$£₹]|\b(?:{_CODES})\b) *"
 
 
@@ -40,15 +43,27 @@ def _words(text: str) -> list[str]:
     return ["/" if word in ("per", "pro", "je") else word for word in words]
 
 
+def _is_money(word: str) -> bool:
+    return word in _CURRENCIES or word in _HUNDREDTHS or bool(_PRICE_WORD.fullmatch(word))
+
+
 def names_price(title: str) -> bool:
     words = _words(title)
-    return any(word in _CURRENCIES or word in _HUNDREDTHS or PRICE_WORD.search(word) for word in words) or any(
-        word == "/" and following in _PER_MWH for word, following in pairwise(words)
-    )
+    return any(map(_is_money, words)) or any(word == "/" and then in _PER_MWH for word, then in pairwise(words))
+
+
+def names_only_price(title: str) -> bool:
+    """Whether a title says that this is the price, and not that it is the price of one thing among others."""
+    words = [word for word in _words(title) if word not in _PER_MWH and word not in _PRICE_FILLERS]
+    return bool(words) and all(map(_is_money, words))
 
 
 def names_quantity(title: str) -> bool:
-    return not names_price(title) and any(_QUANTITY_WORD.fullmatch(word) for word in _words(title))
+    """By a unit, or by nothing but such words, since a node may be called WIND_HUB."""
+    words = _words(title)
+    if names_price(title) or title.casefold() in ("total", "forecast", "actual", "last"):
+        return False
+    return any(map(_ENERGY_OR_POWER.fullmatch, words)) or (bool(words) and all(map(_QUANTITY_WORD.fullmatch, words)))
 
 
 def unit_of(texts: Iterable[str]) -> Unit:
@@ -63,13 +78,17 @@ def unit_of(texts: Iterable[str]) -> Unit:
         if re.search(r"(?i)\bc[€$]", text):
             hundredths.append(None)
         named = {_CURRENCIES[word] for word in words if word in _CURRENCIES} | set(filter(None, hundredths))
+        named |= {_SHORT_CURRENCIES[word] for word in before_energy if word in _SHORT_CURRENCIES}
         named = {name for name in named if len(name) == 3} or named
         if (per_mwh is None and len(energies) > 1) or (currency is None and len(named) > 1):
             raise ValueError(f"has several units in {text!r}; name one in its title, as in EUR/MWh")
+        if re.search(r"(?i)(/|per)[ _]*\d+[ _]*[kmg]wh", text):
+            raise ValueError(f"has a unit in {text!r} that is not per kWh or MWh")
+        # `currency: EUR` may stand beside `unit: ct/kWh`, so the text that names the energy has the last word.
+        if (hundredths or named) and (share is None or (energies and per_mwh is None and hundredths)):
+            share = 0.01 if hundredths else 1.0
         if per_mwh is None and energies:
             per_mwh = _PER_MWH[energies.pop()]
-        if share is None and (hundredths or named):
-            share = 0.01 if hundredths else 1.0
         currency = currency or next(iter(named), None)
     if share is None and per_mwh == _PER_MWH["kwh"]:
         raise ValueError("is per kWh and names no currency, so it may be in cents; title it as in EUR/kWh or ct/kWh")

@@ -1,6 +1,7 @@
 """Find a delimited table in a document by its header, and split it into cells, a block of lines at a time."""
 
 import csv
+import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from itertools import chain
@@ -23,6 +24,7 @@ SEPARATORS = ",;\t|"
 HEADER_SEARCH_LINES = 100
 _SAMPLE_ROWS = 200
 _HEAD_BYTES = 1 << 18
+_DATE_OR_TIME = re.compile(r"\d:\d\d|\d[-/.]\d\d?[-/.]\d|\d{9}")
 
 _Split = tuple[dict[str, Any], NDArray[np.int64]]
 """Arrow strings by field, and each row's line."""
@@ -45,11 +47,15 @@ class DelimitedText:
     def top_rows(self, separator: str) -> Iterator[list[str]]:
         return (_split_line(decode(line), separator) for line in self._top)
 
+    def opening(self) -> str:
+        """The first few characters that are not white space."""
+        return "".join(decode(self._first.content[:_HEAD_BYTES].lstrip()[:1000]).split())
+
     def whole(self) -> str:
         return decode(b"".join(block.content for block in chain([self._first], self._blocks)))
 
     def table(self, titles: list[str], separator: str, lines_above: int, keeps_notes: bool = False) -> "DelimitedTable":
-        """With `keeps_notes`, a short row that does not begin with a digit is filled up and not refused."""
+        """With `keeps_notes`, a short row that looks like a note is filled up, and not refused as cut short."""
         offset = sum(len(line) + 1 for line in self._top[:lines_above])
         body = TextBlock(self._first.content[offset:], lines_above + 1, self._first.line_count - lines_above)
         return DelimitedTable(self._document, titles, separator, body, self._blocks, keeps_notes)
@@ -63,6 +69,11 @@ def open_delimited(document: Document, is_header: Callable[[Sequence[str]], bool
             if len(titles) > 1 and is_header([plain_name(title) for title in titles]):
                 return text.table(titles, separator, number)
     return None
+
+
+def _is_note(row: list[str]) -> bool:
+    has_time = len(row) > 1 and any(_DATE_OR_TIME.search(cell) for cell in row)
+    return not row[0].strip()[:1].isdigit() and not has_time
 
 
 def _split_line(line: str, separator: str) -> list[str]:
@@ -138,7 +149,7 @@ class DelimitedTable:
         for line, row in self._records(block):
             if not tidy("".join(row)).strip("\x1a"):
                 continue
-            if self._keeps_notes and not row[0].strip()[:1].isdigit() and not self._is_row(self._separator.join(row)):
+            if self._keeps_notes and _is_note(row):
                 row += [""] * (self._named_width - len(row))
             if len(row) < self._named_width or "".join(row[len(self.header.names) :]).strip():
                 hint = "the file may be cut short" if len(row) < self._named_width else "a cell may hold the separator"

@@ -6,7 +6,7 @@ from typing import Any
 
 Rows = list[list[Any]]
 _DEEPEST_NESTING = 4
-_MOST_COLUMNS = 2_000
+_MOST_CELLS = 30_000_000
 _MOST_NOTES = 50
 # Where one of these holds a table, those beside it are summaries or metadata.
 _MAIN_KEYS = ("multiAreaEntries", "data")
@@ -67,6 +67,8 @@ def _from_columns(content: dict[str, Any]) -> Rows | None:
         return [content["columns"], *content["data"]]
     if content and all(map(_is_keyed_by_row, content.values())):
         labels = {label: None for column in content.values() for label in column}
+        if len(labels) * len(content) > _MOST_CELLS:
+            return None
         records = [{"index": label} | {key: column.get(label) for key, column in content.items()} for label in labels]
         return _from_records(records)
     columns = {
@@ -85,7 +87,7 @@ def _from_columns(content: dict[str, Any]) -> Rows | None:
 def _from_records(records: list[dict[str, Any]]) -> Rows | None:
     flat = [dict(_leaves(record)) for record in records]
     titles = list({title: None for record in flat for title in record})
-    if len(titles) > _MOST_COLUMNS:
+    if len(titles) * len(flat) > _MOST_CELLS:
         return None
     return [titles, *([record.get(title) for title in titles] for record in flat)]
 

@@ -48,7 +48,7 @@ def open_sheets(document: Document) -> Iterator[Sequence[Sheet]]:
 
 
 def _text_sheets(text: DelimitedText, place: Path) -> Iterator[Sequence[Sheet]]:
-    opening = "".join(cell.strip() for row in text.top_rows("\t") for cell in row)[:200]
+    opening = text.opening()
     if opening.startswith(("{", "[{", "[[")):
         try:
             content = parse_json(text.whole())

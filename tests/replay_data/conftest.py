@@ -14,3 +14,10 @@ def read_orders(tmp_path):
         return Read(write_files(next(folders), files if isinstance(files, dict) else {"orders.csv": files}), **options)
 
     return read
+
+
+@pytest.fixture
+def price_source(tmp_path):
+    """Write one file's content, or a dictionary of files, to a fresh folder."""
+    folders = (tmp_path / f"Preise [{number}]" for number in itertools.count())
+    return lambda files: write_files(next(folders), files if isinstance(files, dict) else {"prices.csv": files})

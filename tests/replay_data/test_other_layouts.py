@@ -12,6 +12,7 @@ import polars as pl
 import pytest
 from pydantic import ValidationError
 
+import simulator
 from exchange.errors import InputError
 from exchange.messages import BUY, FILL_OR_KILL, IMMEDIATE, NO_RESTRICTION, SELL
 from exchange.times import HOUR_US, NEVER
@@ -203,6 +204,7 @@ def test_the_manuals_mapping_runs_and_it_lists_every_key(tmp_path, monkeypatch):
     Path("orders.csv").write_text(
         "id,event,sent,direction,limit,mw,from\n7,new,2021-10-14 14:00,buy,1,2,2021-10-14 20:00"
     )
-    exec(manual.split("```python")[1].split("```")[0], {})
+    Path("mapping.yaml").write_text(manual.split("```yaml")[1].split("```")[0])
+    simulator.convert("mapping.yaml", "tape")
     assert Read("tape").frame.select("time_us", "delivery_start_us", "lots").rows() == [(NOON_US, SIX_PM_US, 20)]
     assert all(f"`{key}`" in manual for key in OrderColumns.model_fields)
