@@ -1,0 +1,64 @@
+"""What the reports of studies say, against the studies' saved tables."""
+
+import json
+from dataclasses import replace
+
+import polars as pl
+import pytest
+
+from simulator.studies.study import Study
+from tests.simulator.report.pages import Page
+
+
+def amount(cell):
+    return float(cell.replace(",", "").replace("−", "-"))
+
+
+@pytest.mark.parametrize("kind", ["speed", "sweep", "tune"])
+def test_a_study_opens_with_its_answer_and_is_rebuilt_the_same(studies, gridtape, kind):
+    page, path = Page(studies / kind), studies / kind / "report.html"
+    assert page.headline == json.loads((studies / kind / "study.json").read_text())["answer"]
+    assert "Synthetic data" in page.text["top"]
+    written = path.read_bytes()
+    path.unlink()
+    assert (gridtape("report", studies / kind).code, path.read_bytes() == written) == (0, True)
+
+
+def test_speed_shows_each_profit_and_what_each_step_gains(studies):
+    page, profits = Page(studies / "speed"), pl.read_csv(studies / "speed" / "speeds.csv")["profit"].to_list()
+    intervals, latencies = page.figures["Profit against speed"]
+    assert intervals["data"][0]["y"] + latencies["data"][0]["y"] == profits
+    assert intervals["layout"]["yaxis"]["range"] == latencies["layout"]["yaxis"]["range"]
+    gains = {row[0]: amount(row[2]) for row in page.rows["What each step of speed is worth"][1:]}
+    expected = {"every 2h → 1h": (0, 1), "every 4h → 2h": (1, 2), "every 4h → 1h": (0, 2), "delay 1min → 0ms": (3, 4)}
+    assert gains == pytest.approx({step: profits[a] - profits[b] for step, (a, b) in expected.items()}, abs=0.006)
+    ends = [line["y"][-1] for figure in page.figures["Cumulative profit"] for line in figure["data"]]
+    assert ends == pytest.approx(profits, abs=0.006)
+
+
+def test_a_sweep_joins_runs_that_differ_in_one_key_and_names_those_that_failed(studies):
+    page = Page(studies / "sweep")
+    small, failed, large, low = pl.read_csv(studies / "sweep" / "runs.csv")["profit"].round(2)
+    assert failed is None
+    by_most = page.figures["Profit by setting"][1]
+    assert by_most["layout"]["xaxis"]["ticktext"] == ["0.4", "1"]
+    assert by_most["data"][0]["y"] == [None, small, None, low, large, None]
+    assert "Incomplete" in page.text["top"]
+    assert "min_soc should be below max_soc" in page.rows["Failed runs"][0][1]
+
+
+def test_training_sets_only_profit_out_of_sample_beside_the_baseline(studies):
+    page, windows = Page(studies / "tune"), pl.read_csv(studies / "tune" / "windows.csv")
+    trained, baseline = page.figures["Cumulative profit out of sample"][0]["data"]
+    totals = windows["profit"].sum(), windows["baseline_profit"].sum()
+    assert (trained["y"][-1], baseline["y"][-1]) == pytest.approx(totals, abs=0.006)
+    assert [amount(row[4]) for row in page.rows["Gain by window"][1:]] == pytest.approx(
+        list(windows["profit"]), abs=0.006
+    )
+
+
+def test_a_study_of_another_kind_shows_its_tables(studies, tmp_path):
+    study, curve = Study.load(studies / "tune"), pl.DataFrame({"cycle_cost": [1250.5], "cycles": [None]})
+    summary = study.summary | {"kind": "other", "tables": ["curve"]}
+    replace(study, summary=summary, tables={"curve": curve}).save(tmp_path / "out")
+    assert Page(tmp_path / "out").rows["Curve"][1][0] == "1,250.50"
