@@ -6,7 +6,6 @@ Where this walk errs, it tells equal values apart, which costs a run and never g
 
 import copyreg
 import hashlib
-import os
 import sys
 from collections.abc import Iterable
 from contextlib import suppress
@@ -20,7 +19,7 @@ from pydantic import BaseModel
 
 from agents import Agent
 from simulator.scenario.schema import Source
-from simulator.studies.users_code import imported_by, nested_code
+from simulator.studies.users_code import files_named, imported_by, nested_code
 
 _PLAIN = (type(None), type(...), bool, int, float, complex, str)
 _CLASS_MACHINERY = ("__pydantic", "__signature__", "_abc_", "__dict__", "__weakref__", "__slotnames__", "__firstlineno")
@@ -87,9 +86,7 @@ class Fingerprint:
 
     def _model(self, model: BaseModel) -> Iterable[Any]:
         if isinstance(model, Agent):
-            # A parameter such as `weights: str = "weights.npy"` names a file as surely as a Path does.
-            texts = (value for value in vars(model).values() if isinstance(value, str))
-            self.paths.update(Path(text).absolute() for text in texts if os.path.isfile(text))  # noqa: PTH113
+            self.paths |= files_named(vars(model).values())
         # A scenario's private part is only where its keys stand in its file.
         private = None if isinstance(model, Source) else model.__pydantic_private__
         return type(model), vars(model), model.__pydantic_extra__, private
@@ -104,6 +101,8 @@ class Fingerprint:
         code, scope = function.__code__, function.__globals__
         self.modules.update(imported_by(code, scope.get("__package__") or ""))
         used = {name: scope[name] for block in nested_code(code) for name in block.co_names if name in scope}
+        constants = [constant for block in nested_code(code) for constant in block.co_consts]
+        self.paths |= files_named([*constants, *used.values()])
         return (
             "function",
             code,

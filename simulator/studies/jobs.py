@@ -2,6 +2,7 @@
 
 import gc
 import pickle
+import sys
 import threading
 import traceback
 from dataclasses import dataclass, field
@@ -19,7 +20,7 @@ from simulator.results.result import Result
 from simulator.scenario.schema import Scenario
 from simulator.simulation import run
 from simulator.studies.files import content_digest, engine_digest
-from simulator.studies.users_code import ModuleSource, importable
+from simulator.studies.users_code import ModuleSource, forget_strays, importable
 
 Fault = Literal["input", "agent", "worker", "gridtape"]
 
@@ -71,8 +72,9 @@ def solvers_of(scenario: Scenario) -> frozenset[str | None]:
 def perform(job: Job) -> Outcome | Failure:
     """Make the run, in a worker."""
     with _ONE_RUN_AT_A_TIME, importable(job.sources):
+        known = {*sys.modules, *job.sources}
         try:
-            return _check_machine(job) or _run(job)
+            return _check_machine(job) or _run(job, known)
         except InputError as error:
             return Failure(str(error), "input")
         except AgentError as error:
@@ -80,6 +82,7 @@ def perform(job: Job) -> Outcome | Failure:
         except Exception as error:
             return Failure(repr(error), "gridtape", traceback.format_exc())
         finally:
+            forget_strays(known)
             # A run's books are held in reference cycles, which would pile up between collections.
             gc.collect()
 
@@ -95,7 +98,7 @@ def _check_machine(job: Job) -> Failure | None:
     return None
 
 
-def _run(job: Job) -> Outcome:
+def _run(job: Job, known_modules: set[str]) -> Outcome:
     try:
         scenario: Scenario = pickle.loads(job.scenario)
     except (Exception, SystemExit) as error:
@@ -104,12 +107,15 @@ def _run(job: Job) -> Outcome:
     figures = result.summary["agents"]
     # A MILP that reached its time limit depends on the machine, as a measured delay does.
     is_timed = "milp" in job.solvers and any(agent["solves_unproved"] for agent in figures.values())
+    summary = result.summary | {"repeatable": result.summary["repeatable"] and not is_timed}
+    if strays := forget_strays(known_modules):
+        summary["notes"].append(f"The module {strays[0]} was found only while running, so the run is not stored.")
     first_orders = {name: tables.orders["decided"].dt.epoch("us").min() for name, tables in result.agents.items()}
     return Outcome(
-        result.summary,
+        summary,
         {name: _daily_profit(result, name, scenario.market.zone) for name in figures},
         {name: time_us if isinstance(time_us, int) else None for name, time_us in first_orders.items()},
-        result.summary["repeatable"] and not is_timed,
+        summary["repeatable"] and not strays,
     )
 
 

@@ -83,7 +83,7 @@ class Proceedings:
                 "to": max(summary["delivery"]["to"] for summary in summaries),
             },
             "data": summaries[-1]["data"] | {"synthetic": is_synthetic},
-            "repeatable": all(outcome.is_reusable for _, outcome in self._outcomes),
+            "repeatable": all(summary["repeatable"] for summary in summaries),
             "notes": [*self._notes_of_runs(), *notes, *self.runner.notes],
             "failed": [
                 {"run": run, "error": failure.error, "fault": failure.fault, "traceback": failure.details}

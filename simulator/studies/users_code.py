@@ -8,9 +8,10 @@ import dis
 import hashlib
 import importlib.metadata
 import importlib.util
+import os
 import sys
 import sysconfig
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from functools import cached_property
 from importlib.machinery import ModuleSpec, PathFinder
@@ -70,10 +71,9 @@ class CodeFinder:
         top_file, top_folders = _locate(top_name)
         if not (place := top_file or next(iter(top_folders or ()), None)):
             return None
-        if {"site-packages", "dist-packages"}.isdisjoint(Path(place).parts):
-            if top_name in sys.stdlib_module_names and Path(place).is_relative_to(sysconfig.get_path("stdlib")):
-                return None
-        elif top_name in self._distributions:
+        if _is_standard(top_name, place):
+            return None
+        if _is_installed(place) and top_name in self._distributions:
             return self._installed(name) if name == top_name else None
         file, folders = _locate(name)
         if file is None:
@@ -85,11 +85,14 @@ class CodeFinder:
         except OSError:
             return None
         imports: list[str] = []
+        named: set[Path] = set()
         # A module that cannot be compiled fails in the run that imports it.
         with suppress(SyntaxError, ValueError):
             code = compile(text, file, "exec", dont_inherit=True)
             imports += imported_by(code, name if folders is not None else name.rpartition(".")[0], Path(file).parent)
-        digest = hashlib.sha256(bytes(Path(file)) + text).hexdigest()
+            constants = [constant for block in nested_code(code) for constant in block.co_consts]
+            named = files_named(constants, Path(file).parent) | files_named(constants)
+        digest = hashlib.sha256(ascii((file, text, list(map(content_digest, sorted(named))))).encode()).hexdigest()
         return _Module(digest, ModuleSource(file, folders, text), tuple(imports))
 
     def _installed(self, name: str) -> _Module:
@@ -97,6 +100,14 @@ class CodeFinder:
         owners = map(importlib.metadata.distribution, sorted(self._distributions[name]))
         records = [(owner.version, owner.read_text("RECORD")) for owner in owners]
         return _Module(hashlib.sha256(repr(records).encode()).hexdigest())
+
+
+def _is_standard(top_name: str, place: str) -> bool:
+    return top_name in sys.stdlib_module_names and Path(place).is_relative_to(sysconfig.get_path("stdlib"))
+
+
+def _is_installed(place: str) -> bool:
+    return not {"site-packages", "dist-packages"}.isdisjoint(Path(place).parts)
 
 
 def _locate(name: str) -> tuple[str | None, list[str] | None]:
@@ -120,6 +131,13 @@ def nested_code(code: CodeType) -> Iterator[CodeType]:
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
             yield from nested_code(constant)
+
+
+def files_named(values: Iterable[Any], folder: Path = Path()) -> set[Path]:
+    """Text such as "weights.npy" names a file as surely as a Path does, if that file exists."""
+    paths = (folder / value for value in values if isinstance(value, str))
+    # Path.is_file would raise for a docstring, which is too long to be a name.
+    return {path.absolute() for path in paths if os.path.isfile(path)}  # noqa: PTH113
 
 
 def imported_by(code: CodeType, package: str, folder: Path | None = None) -> Iterator[str]:
@@ -172,3 +190,15 @@ def importable(sources: Mapping[str, ModuleSource]) -> Iterator[None]:
         for name in sources:
             sys.modules.pop(name, None)
         sys.modules.update(hidden)
+
+
+def forget_strays(known: Collection[str]) -> list[str]:
+    """Remove and name the user's modules that are imported and not `known`, so the next run meets them anew too."""
+    strays = []
+    for name in sorted(sys.modules.keys() - known):
+        file, top_name = str(getattr(sys.modules[name], "__dict__", {}).get("__file__")), name.partition(".")[0]
+        is_library = top_name in ENGINE_PACKAGES or _is_installed(file) or _is_standard(top_name, file)
+        if file.endswith(".py") and not is_library and not name.startswith("_sysconfigdata"):
+            strays.append(name)
+            del sys.modules[name]
+    return strays
