@@ -1,4 +1,4 @@
-"""How a study scales over local workers, and whether memory grows over many runs. `--quick` only checks that it runs."""
+"""How a study scales over local workers, and whether memory grows over many runs. `--quick` is only a check."""
 
 import sys
 import tempfile

@@ -107,7 +107,7 @@ def _run(job: Job, known_modules: set[str]) -> Outcome:
     figures = result.summary["agents"]
     # A MILP that reached its time limit depends on the machine, as a measured delay does.
     is_timed = "milp" in job.solvers and any(agent["solves_unproved"] for agent in figures.values())
-    summary = result.summary | {"repeatable": result.summary["repeatable"] and not is_timed}
+    summary: dict[str, Any] = result.summary | {"repeatable": result.summary["repeatable"] and not is_timed}
     if strays := forget_strays(known_modules):
         summary["notes"].append(f"The module {strays[0]} was found only while running, so the run is not stored.")
     first_orders = {name: tables.orders["decided"].dt.epoch("us").min() for name, tables in result.agents.items()}

@@ -29,7 +29,7 @@ from simulator.studies.users_code import CodeFinder, ModuleSource
 from simulator.studies.workers import LocalWorkers, usable_cores
 
 MOST_WORKERS = 1024
-_POLL_SECONDS = 0.1
+POLL_SECONDS = 0.1
 _NOT_READ_BY_CONVERSION = {"products", "agents_stop_before", "imbalance_penalty_per_mwh"}
 
 
@@ -53,6 +53,8 @@ class Inputs:
 
     key: str
     files: dict[Path, str]
+    needed_files: dict[Path, str]
+    """Without those that a module merely mentions, which a worker elsewhere may well lack."""
     sources: dict[str, ModuleSource]
 
 
@@ -104,7 +106,7 @@ class Runner:
 
         def collect(leaving: int) -> None:
             while len(running) > leaving:
-                finished, _ = wait(running, _POLL_SECONDS, FIRST_COMPLETED)
+                finished, _ = wait(running, POLL_SECONDS, FIRST_COMPLETED)
                 if self._is_closed:
                     raise CancelledError
                 for future in finished:
@@ -132,12 +134,13 @@ class Runner:
             fingerprint = Fingerprint(scenario)
         except Exception as error:
             raise _cannot_travel(error) from error
-        for path in fingerprint.paths - self._digests.keys():
-            self._digests[path] = content_digest(path)
-        files = {path: self._digests[path] for path in sorted(fingerprint.paths)}
-        code, sources = self._code.gather(fingerprint.modules)
-        key = hashlib.sha256(ascii((self._engine, fingerprint.digest, list(files.values()), code)).encode())
-        return Inputs(key.hexdigest(), files, sources)
+        code = self._code.gather(fingerprint.modules)
+        paths = sorted(fingerprint.paths | code.named_files)
+        self._digests |= {path: content_digest(path) for path in paths if path not in self._digests}
+        files = {path: self._digests[path] for path in paths}
+        key = hashlib.sha256(ascii((self._engine, fingerprint.digest, list(files.values()), code.digests)).encode())
+        needed = {path: files[path] for path in fingerprint.paths if files[path] != ABSENT}
+        return Inputs(key.hexdigest(), files, needed, code.sources)
 
     def delivery_days(self, scenario: Scenario) -> list[date]:
         self.inputs(scenario)
@@ -149,12 +152,11 @@ class Runner:
 
     def _job(self, scenario: Scenario, inputs: Inputs) -> Job:
         scenario = self._on_a_store(scenario)
-        files = self.inputs(scenario).files if self._is_remote else {}
+        needed = self.inputs(scenario).needed_files if self._is_remote else {}
         try:
             pickled = cloudpickle.dumps(scenario)
         except Exception as error:
             raise _cannot_travel(error) from error
-        needed = {path: digest for path, digest in files.items() if digest != ABSENT}
         return Job(pickled, inputs.sources, self._engine, needed, solvers_of(scenario))
 
     def _on_a_store(self, scenario: Scenario) -> Scenario:

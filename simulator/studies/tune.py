@@ -2,9 +2,8 @@
 
 import math
 from collections.abc import Mapping
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from datetime import date, timedelta
-from functools import partial
 from itertools import pairwise
 from os import PathLike
 from types import UnionType
@@ -20,7 +19,7 @@ from simulator.scenario.schema import Scenario
 from simulator.studies import comparison
 from simulator.studies.jobs import Failure, Outcome
 from simulator.studies.proceedings import Proceedings, proceedings
-from simulator.studies.runner import RunOptions
+from simulator.studies.runner import POLL_SECONDS, RunOptions
 from simulator.studies.searches import Range, Values, default_trials, search
 from simulator.studies.study import Study
 from simulator.studies.variants import ScenarioOrFile, loaded, one_agent, variant
@@ -163,7 +162,11 @@ def _train_all(study: Proceedings, question: _Question, windows: list[Window], t
     """A search needs each answer before its next question, but the windows do not need each other's."""
     threads = ThreadPoolExecutor(2 * max(study.runner.worker_count, 1), "gridtape-search")
     try:
-        return list(threads.map(partial(_train, study, question, trials), windows))
+        searches = [threads.submit(_train, study, question, trials, window) for window in windows]
+        # Once polars has set its signal handler, Ctrl-C does not end a wait that has no timeout.
+        while wait(searches, POLL_SECONDS).not_done:
+            pass
+        return [searched.result() for searched in searches]
     finally:
         # After Ctrl-C they end when the runner closes, so waiting here would be for ever.
         threads.shutdown(wait=False, cancel_futures=True)

@@ -36,6 +36,15 @@ class _Module(NamedTuple):
     digest: str
     source: ModuleSource | None = None
     imports: tuple[str, ...] = ()
+    named_files: frozenset[Path] = frozenset()
+
+
+class Code(NamedTuple):
+    digests: dict[str, str]
+    sources: dict[str, ModuleSource]
+    """Of the modules that are the user's own, and not installed."""
+    named_files: set[Path]
+    """Existing files whose names stand in those sources."""
 
 
 class CodeFinder:
@@ -44,8 +53,8 @@ class CodeFinder:
     def __init__(self) -> None:
         self._modules: dict[str, _Module | None] = {}
 
-    def gather(self, names: set[str]) -> tuple[dict[str, str], dict[str, ModuleSource]]:
-        """Digests of these modules and all that they import, and the source of those that are the user's own."""
+    def gather(self, names: set[str]) -> Code:
+        """These modules, and all that they import."""
         found: dict[str, _Module] = {}
         waiting, seen = list(names), set[str]()
         while waiting:
@@ -59,8 +68,11 @@ class CodeFinder:
             if module := self._modules[name]:
                 found[name] = module
                 waiting += module.imports
-        digests = {name: found[name].digest for name in sorted(found)}
-        return digests, {name: module.source for name, module in found.items() if module.source}
+        return Code(
+            {name: found[name].digest for name in sorted(found)},
+            {name: module.source for name, module in found.items() if module.source},
+            {path for module in found.values() for path in module.named_files},
+        )
 
     @cached_property
     def _distributions(self) -> Mapping[str, list[str]]:
@@ -92,8 +104,8 @@ class CodeFinder:
             imports += imported_by(code, name if folders is not None else name.rpartition(".")[0], Path(file).parent)
             constants = [constant for block in nested_code(code) for constant in block.co_consts]
             named = files_named(constants, Path(file).parent) | files_named(constants)
-        digest = hashlib.sha256(ascii((file, text, list(map(content_digest, sorted(named))))).encode()).hexdigest()
-        return _Module(digest, ModuleSource(file, folders, text), tuple(imports))
+        digest = hashlib.sha256(os.fsencode(file) + text).hexdigest()
+        return _Module(digest, ModuleSource(file, folders, text), tuple(imports), frozenset(named))
 
     def _installed(self, name: str) -> _Module:
         """An installer's record holds a hash of each file, so it also tells two builds of one version apart."""

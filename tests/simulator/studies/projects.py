@@ -40,10 +40,9 @@ class Mine(RollingIntrinsic):
             import base
         if self.mishap == "die":
             os._exit(7)
-        if self.mishap == "stall" and (flag := Path(__file__).with_name("stall")).exists():
-            flag.with_name("pid.part").write_text(str(os.getpid()))
-            flag.unlink()
-            flag.with_name("pid.part").rename(flag.with_name("pid"))
+        if self.mishap == "stall" and (flag := Path(__file__).with_suffix(".flag")).exists():
+            flag.write_text(str(os.getpid()))
+            flag.rename(flag.with_suffix(".pid"))
             time.sleep(600)
 
     def on_wake(self, desk):
@@ -72,10 +71,10 @@ def project(folder, **keys):
 def stalled_worker(folder):
     """The process id of the worker whose agent has stalled, once one has."""
     deadline = time.monotonic() + 300
-    while not (folder / "pid").exists():
+    while not (folder / "mine.pid").exists():
         assert time.monotonic() < deadline
         time.sleep(0.02)
-    return int((folder / "pid").read_text())
+    return int((folder / "mine.pid").read_text())
 
 
 def profit(result):

@@ -16,6 +16,7 @@ from tests.simulator.fixtures import ROOT
 from tests.simulator.studies.projects import SMALL, profit, project, small, stalled_worker, without_timing
 
 ENVIRONMENT = {"PYTHONPATH": str(ROOT)}
+GRIDTAPE = "-c", "from simulator.cli import main; main()"
 
 
 def start(*arguments, **options):
@@ -74,9 +75,9 @@ def test_a_run_during_which_a_file_changes_is_not_stored(tmp_path):
 
 def test_ctrl_c_ends_a_study_and_its_workers_and_the_next_resumes(tmp_path, gridtape):
     file = project(tmp_path, sweep={"agents.agent.mishap": ["", "stall"]})
-    (tmp_path / "stall").touch()
+    (tmp_path / "mine.flag").touch()
     arguments = "sweep", file, "--out", "out", "--workers", 1, "--json"
-    with start("-c", "from simulator.cli import main; main()", *arguments, stdout=subprocess.PIPE) as study:
+    with start(*GRIDTAPE, *arguments, stdout=subprocess.PIPE) as study:
         try:
             worker = stalled_worker(tmp_path)
             while not list(tmp_path.glob("cache/runs/*.json")) and study.poll() is None:
@@ -89,6 +90,19 @@ def test_ctrl_c_ends_a_study_and_its_workers_and_the_next_resumes(tmp_path, grid
     assert not list(tmp_path.glob("*out*"))
     timing = json.loads(gridtape(*arguments).out)["timing"]
     assert (timing["runs_reused"], timing["runs_made"]) == (1, 1)
+
+
+def test_ctrl_c_ends_a_search_whose_run_would_go_on(tmp_path):
+    file = project(tmp_path)
+    (tmp_path / "mine.flag").touch()
+    changes = "--set", "agents.agent.mishap=stall", "--set", "data.synthetic.days=3"
+    with start(*GRIDTAPE, "tune", file, "--window", "1d", "--workers", 1, *changes) as study:
+        try:
+            stalled_worker(tmp_path)
+            study.send_signal(signal.SIGINT)
+            assert study.wait(timeout=120) == 130
+        finally:
+            study.kill()
 
 
 def test_an_agent_in_an_unguarded_script_works_and_is_known_again_by_another_process(tmp_path, monkeypatch):
@@ -120,7 +134,7 @@ def test_a_cluster_that_loses_a_worker_gives_a_serial_runs_results(tmp_path):
     folder = tmp_path / "project"
     scenario = Scenario.load(project(folder, sweep={"agents.agent.mishap": ["", "stall"], "agents.agent.phi": [0, 1]}))
     serial = sweep(scenario, workers=1)
-    (folder / "stall").touch()
+    (folder / "mine.flag").touch()
     with ExitStack() as stack:
         only_loopback = {"host": "127.0.0.1", "dashboard_address": None}
         cluster = stack.enter_context(
