@@ -43,9 +43,17 @@ def gather(pieces: Iterable[Piece]) -> list[Candidate]:
 
 def main_prices(candidates: Sequence[Candidate]) -> list[Candidate]:
     """Those that may be whole prices. Beside `mean price`, columns called DE and FR may be; beside `price`, not."""
-    is_stated = any(own.kind is Kind.PRICE and names_only_price(own.pieces[0].parts[-1]) for own in candidates)
-    kinds = (Kind.PRICE,) if is_stated else (Kind.PRICE, Kind.UNSTATED)
-    return [own for own in candidates if own.kind in kinds and own.has_values()]
+    stated = {
+        piece.table
+        for own in candidates
+        if own.kind is Kind.PRICE and names_only_price(own.pieces[0].parts[-1])
+        for piece in own.pieces
+    }
+
+    def may_be_price(piece: Piece) -> bool:
+        return piece.kind is Kind.PRICE or (piece.kind is Kind.UNSTATED and piece.table not in stated)
+
+    return [own for own in candidates if any(map(may_be_price, own.pieces)) and own.has_values()]
 
 
 def named(candidates: Sequence[Candidate], wanted: str) -> list[Candidate]:

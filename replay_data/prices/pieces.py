@@ -26,6 +26,7 @@ from replay_data.readers.header import plain_name
 from replay_data.readers.notation import Notation
 
 LARGEST_VALUE = 1e12
+_DATE_PARTS = ("year", "month", "day")
 _HAS_TWO_READINGS = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"
 
 
@@ -237,11 +238,11 @@ def _tidied(cells: Cells) -> Cells:
 
 def _with_date_of_parts(cells: Cells) -> Cells:
     fields = {plain_name(title): field for field, title in cells.titles.items()}
-    if not {"year", "month", "day"} <= fields.keys() or any(
-        STAMP.fullmatch(text[0].as_py()) for text in cells.text.values()
-    ):
+    has_date = any(STAMP.fullmatch(text[0].as_py()) for text in cells.text.values())
+    if has_date or not all(part in fields for part in _DATE_PARTS):
         return cells
-    date = compute.binary_join_element_wise(*(cells.text[fields[part]] for part in ("year", "month", "day")), "-")
+    parts = (compute.replace_substring_regex(cells.text[fields[part]], r"[.,]0$", "") for part in _DATE_PARTS)
+    date = compute.binary_join_element_wise(*parts, "-")
     return replace(cells, text={**cells.text, "date": date}, titles={**cells.titles, "date": "year, month and day"})
 
 

@@ -89,7 +89,7 @@ PUBLISHERS = (
         pads_long_intervals=True,
         offset_zones=("Europe/Berlin", "Europe/Athens", "Europe/Lisbon"),
     ),
-    Publisher("Energy-Charts", ("unixseconds", "price")),
+    Publisher("Energy-Charts", ("unixseconds", "price"), "Europe/Berlin"),
     Publisher(
         "ENTSO-E",
         (r"mtu.*", r"dayaheadprice.*"),
@@ -101,7 +101,7 @@ PUBLISHERS = (
     ),
     Publisher(
         "AEMO",
-        ("settlementdate", "rrp", "region(id)?"),
+        ("settlementdate", "rrp"),
         "Australia/Brisbane",
         currency="AUD",
         day_first=True,
@@ -117,7 +117,7 @@ PUBLISHERS = (
         currency="USD",
         time="intervalstarttimegmt",
         keys=("node", "lmptype", "marketrunid"),
-        prices="mw|prc|value",
+        prices="mw|(lmp)?prc|value",
         components="mcc|mce|mcl|mghg",
         title_noise=".*",
     ),

@@ -111,7 +111,7 @@ class _Columns:
         )
 
     def fixes_instants(self, field: str) -> bool:
-        stamp = STAMP.fullmatch(self.samples[field][0])
+        stamp = STAMP.fullmatch(next(iter(self.samples[field]), ""))
         return stamp is None or bool((stamp["zone"] or "").strip()) or matches(".*(utc|gmt).*", self.titles[field])
 
     def best(self, fields: Sequence[str]) -> str | None:

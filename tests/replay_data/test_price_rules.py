@@ -155,6 +155,11 @@ def test_a_choice_that_is_open_is_refused_with_the_names(price_source, text, nam
         read_prices(price_source(text), series=name)
 
 
+def test_a_column_called_price_hides_the_other_numbers_of_its_own_table_only(price_source):
+    files = {"a.csv": table("time,price,speed", ROW + ",3", HOURS), "b.csv": table("time,FR", ROW, HOURS)}
+    assert [series.name for series in read_all_prices(price_source(files))] == ["price", "FR"]
+
+
 def test_quantities_are_read_as_written_and_are_no_prices(price_source):
     source = price_source(table("time,load (kWh)", ROW, HOURS))
     assert by_instant(read_quantities(source, series="load")) == expected(HOURS)
