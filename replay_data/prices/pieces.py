@@ -21,11 +21,13 @@ from replay_data.prices.roles import NO_VALUE, find_roles
 from replay_data.prices.stamps import STAMP
 from replay_data.prices.timeline import Timeline, TimeOptions
 from replay_data.prices.units import CURRENCY_IN_CELL, Unit, names_price, names_quantity, unit_of
+from replay_data.prices.wall_clock import clock_named_in
 from replay_data.readers.cells import Cells
 from replay_data.readers.header import plain_name
 from replay_data.readers.notation import Notation
 
 LARGEST_VALUE = 1e12
+_ZONE_NOTE = re.compile(r"(?i)time.?zone|zeitzone|\b(times|timestamps|zeiten|tz)\b")
 _DATE_PARTS = ("year", "month", "day")
 _HAS_TWO_READINGS = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"
 
@@ -78,7 +80,7 @@ class PriceTable:
         cells = self._without_notes(_with_date_of_parts(self._without_closing_row(cells)))
         self._roles = find_roles(cells, heading.titles, self.publisher)
         self._cells = cells
-        self.timeline = Timeline(cells, self._roles.times, self.publisher, options)
+        self.timeline = Timeline(cells, self._roles.times, self.publisher, options, self._stated_clock())
         self._filled: dict[str, NDArray[np.bool_]] = {}
 
     @property
@@ -121,6 +123,18 @@ class PriceTable:
             values = np.round(values * unit.factor, 9)
             adjusted[f"converted to a price per MWh, times {unit.factor:g}"] += len(values)
         return Readings(start_us, length_us, values, cells.lines, whole.place, unit.currency, left_out, adjusted)
+
+    def _stated_clock(self) -> str | None:
+        """The zone that a `timezone` column or a title row gives. A row such as `Saved 10:00 UTC` gives none."""
+        texts = [note for note in self.heading.notes if _ZONE_NOTE.search(note) and not re.search(r"\d:\d", note)]
+        for field, title in self._cells.titles.items():
+            if matches("timezone|tz|zeitzone", title):
+                texts += _distinct(self._cells.text[field])
+        zones = set(filter(None, map(clock_named_in, texts)))
+        if len(zones) > 1:
+            cause = f"names several zones for its times ({', '.join(sorted(zones))}); give each its own file"
+            raise InputError(cause, self._cells.place)
+        return next(iter(zones), None)
 
     def _kind(self, title: str, unit: str) -> Kind | None:
         publisher = self.publisher

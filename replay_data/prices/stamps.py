@@ -36,6 +36,7 @@ STAMP, CLOCK = re.compile(_STAMP), re.compile(_CLOCK)
 EPOCH = re.compile(r"(?:[6-9]\d{8}|[1-3]\d{9})(?:000){0,3}(?:\.0)?")
 """Whole seconds since 1970, counted in any unit down to nanoseconds."""
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.])(\d\d?)[-/.](\d{4}|\d\d)")
+_MOST_OFFSETS = 6
 _ANY_DAY = "1970-01-01 "
 
 
@@ -98,6 +99,9 @@ def _split(cells: Cells, field: str, pattern: str, complaint: str) -> dict[str, 
 def _at_clock(cells: Cells, field: str, dates_us: NDArray[np.int64], parts: dict[str, Any]) -> Stamps:
     clocks_us = _with(cells, field, parts["time"]).parse_each(field, _clock_us, np.int64)
     offsets_us = _with(cells, field, parts["zone"]).parse_each(field, _offset_us, np.int64)
+    if len(np.unique(offsets_us)) > _MOST_OFFSETS:
+        cause = "is among times with many offsets; if it is a span, put spaces around its dash"
+        cells.refuse_any(field, offsets_us != offsets_us[0], cause)
     # Spreadsheets write midnight as a bare date. Any other time that lost its clock collides with that.
     return Stamps(dates_us + clocks_us, offsets_us, bool(clocks_us.max() == DAY_US and clocks_us.all()))
 
@@ -152,10 +156,10 @@ def _dates_us(cells: Cells, field: str, day_first: bool | None, usual_day_first:
         return date_us
 
     dates_us: NDArray[np.int64] = cells.parse_each(field, parse, np.int64)
-    if day_first is None and any(len(match[4]) == 2 and match[2] != "." for match in year_last):
+    if day_first is None and any(len(match[4]) == 2 for match in year_last):
         # Read with the year last, 24/01/30 and 24/01/31 would lie a year apart.
         steps_us = np.diff(np.unique(dates_us))
-        if not len(steps_us) or np.median(steps_us) != DAY_US:
+        if np.median(steps_us) != DAY_US if len(steps_us) else year_last[0][2] != ".":
             cause = "could have the year first or last; write it with four digits, or set day_first if it is last"
             cells.refuse_any(field, np.ones(len(cells), np.bool_), cause)
     return dates_us

@@ -54,12 +54,14 @@ def _midnights_under_the_day_before(wall_us: NDArray[np.int64]) -> NDArray[np.bo
 class Timeline:
     """The times of all rows. What depends on their order or their values is settled for each series, on request."""
 
-    def __init__(self, cells: Cells, columns: TimeColumns, publisher: Publisher, options: TimeOptions) -> None:
+    def __init__(
+        self, cells: Cells, columns: TimeColumns, publisher: Publisher, options: TimeOptions, stated_clock: str | None
+    ) -> None:
         self._cells, self._publisher = cells, publisher
         self._field = columns.clock or columns.time
         self._day_orders = options.day_first, publisher.day_first
         title = cells.titles[self._field]
-        named_clock = clock_named_in(title) or clock_named_in(cells.titles[columns.time])
+        named_clock = clock_named_in(title) or clock_named_in(cells.titles[columns.time]) or stated_clock
         self.market_zone = publisher.zone or (None if named_clock == "UTC" else named_clock)
         self._clock = named_clock or publisher.zone or options.timezone
         self._stated_us: NDArray[np.int64] | None = None

@@ -182,6 +182,8 @@ def day_of(day, numbers):
     [
         (text_of("01/02/2024 00:00,1", "01/02/2024 01:00,2"), 2, "day or the month first; set day_first"),
         (text_of("24/01/30 23:00,1", "24/01/31 00:00,2"), 2, "year first or last"),
+        (text_of("24.01.30 23:00,1", "24.01.31 00:00,2"), 2, "year first or last"),
+        (table(HEADER, "{t:%Y-%m-%d %H:%M}-{e:%H:%M},1", instants("2024-01-01", 12, 15)), 3, "if it is a span"),
         (text_of("2024-12-01 23:00,1", "13/01/2024 00:00,2"), 3, "swapped"),
         (text_of("2024-03-31 01:00,1", "2024-03-31 02:00,2"), 3, "does not exist in Europe/Berlin"),
         (text_of(WALL_LINES[12], *WALL_LINES[:12], *WALL_LINES[13:]), 2, "occurs twice"),
@@ -226,6 +228,22 @@ def test_times_with_no_zone_are_refused(price_source, header):
     row = "{t:%Y-%m-%d %H:%M}," + "{e:%Y-%m-%d %H:%M}," * ("bis" in header) + "{p}"
     with pytest.raises(InputError, match="zone cannot be told; set timezone"):
         read_prices(price_source(table(header, row, HOURS)))
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "first_start"),
+    [
+        ("time_utc,price", WALL_ROW, "2024-01-01T00:00:00Z"),
+        ("All times are UTC\ntime,price", WALL_ROW, "2024-01-01T00:00:00Z"),
+        ("time,price,tz", WALL_ROW + ",Europe/Helsinki", "2023-12-31T22:00:00Z"),
+        ("Saved 10:00 UTC\ntime,price", WALL_ROW, "2023-12-31T23:00:00Z"),
+    ],
+)
+def test_a_clock_that_the_file_names_wins_over_the_markets_zone(price_source, header, row, first_start):
+    found = read_prices(
+        price_source(table(header, row, instants("2024-01-01", 3))), timezone="Europe/Berlin"
+    ).describe()
+    assert (found["first_start"], found["timezone"]) == (first_start, "Europe/Berlin")
 
 
 def test_orders_stores_and_missing_files_hold_no_prices(price_source, tmp_path):
