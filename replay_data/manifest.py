@@ -49,6 +49,8 @@ class Manifest(_Record):
     origin: dict[str, Any]
     missing_days: tuple[date, ...] = ()
     skipped_files: tuple[str, ...] = ()
+    end_us: _Time | None = None
+    """When trading ends, if that is after the last message."""
     days: tuple[DayEntry, ...] = Field(min_length=1)
 
 

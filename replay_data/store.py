@@ -42,7 +42,7 @@ class TapeStore:
         self._info = TapeInfo(
             tick=manifest.tick,
             lot_mw=manifest.lot_mw,
-            end_us=self._days[-1].end_us,
+            end_us=max(self._days[-1].end_us, manifest.end_us or -NEVER),
             first_delivery_us=min(entry.first_delivery_us for entry in self._days),
             last_delivery_us=max(entry.last_delivery_us for entry in self._days),
             product_minutes=manifest.product_minutes,
@@ -116,13 +116,16 @@ def write_store(
     lot_mw: float,
     synthetic: bool = False,
     origin: Mapping[str, Any] | None = None,
+    end_us: int | None = None,
 ) -> TapeStore:
     """Write messages, in time order and in chunks of any size, as the store `out`: all of it or nothing."""
     with output_folder(out, MANIFEST) as folder:
         writer = StoreWriter(folder)
         for day in _whole_days(chunks):
             writer.write_day(day)
-        writer.finish(tick=tick, lot_mw=lot_mw, synthetic=synthetic, origin=origin or {}, left_out={}, adjusted={})
+        writer.finish(
+            tick=tick, lot_mw=lot_mw, synthetic=synthetic, origin=origin or {}, left_out={}, adjusted={}, end_us=end_us
+        )
     return TapeStore(out)
 
 
@@ -159,6 +162,7 @@ class StoreWriter:
         adjusted: Mapping[str, int],
         missing_days: Sequence[date] = (),
         skipped_files: Sequence[str] = (),
+        end_us: int | None = None,
     ) -> None:
         if not self._days:
             raise InputError("there are no messages to store")
@@ -173,6 +177,7 @@ class StoreWriter:
             origin=origin,
             missing_days=missing_days,
             skipped_files=skipped_files,
+            end_us=end_us,
             days=self._days,
         )
         write_manifest(manifest, self._folder)

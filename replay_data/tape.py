@@ -15,7 +15,7 @@ class TapeInfo:
     tick: float
     lot_mw: float
     end_us: int
-    """The time of the last message. Trading ends here."""
+    """Trading ends here. For order files it is the time of the last message."""
     first_delivery_us: int
     """The start of the earliest product."""
     last_delivery_us: int

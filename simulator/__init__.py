@@ -7,10 +7,12 @@ if TYPE_CHECKING:
     from exchange.errors import InputError
     from simulator.errors import AgentError
     from simulator.market_data.exports import book, price_curves, product_statistics, snapshots, trades
+    from simulator.market_data.ranking import rank
     from simulator.market_data.tapes import convert, inspect, synth
     from simulator.results.result import Result
     from simulator.scenario.schema import Scenario
     from simulator.simulation import Simulation, run
+    from simulator.studies.cycle_cost import cycle_cost
     from simulator.studies.speed import speed
     from simulator.studies.study import Study
     from simulator.studies.sweep import sweep
@@ -25,9 +27,11 @@ __all__ = [
     "Study",
     "book",
     "convert",
+    "cycle_cost",
     "inspect",
     "price_curves",
     "product_statistics",
+    "rank",
     "run",
     "snapshots",
     "speed",
@@ -41,10 +45,12 @@ _HOMES = {
     "exchange.errors": ["InputError"],
     "simulator.errors": ["AgentError"],
     "simulator.market_data.exports": ["book", "price_curves", "product_statistics", "snapshots", "trades"],
+    "simulator.market_data.ranking": ["rank"],
     "simulator.market_data.tapes": ["convert", "inspect", "synth"],
     "simulator.results.result": ["Result"],
     "simulator.scenario.schema": ["Scenario"],
     "simulator.simulation": ["Simulation", "run"],
+    "simulator.studies.cycle_cost": ["cycle_cost"],
     "simulator.studies.speed": ["speed"],
     "simulator.studies.study": ["Study"],
     "simulator.studies.sweep": ["sweep"],

@@ -81,16 +81,22 @@ class TinyTape:
         """Write it as a tape store, which any scenario or command can use."""
         if not self._rows:
             raise InputError("the tape has no order")
-        last = max(self._rows, key=lambda row: row["delivery_start_us"])
-        end_us = self._end_us or last["delivery_start_us"]
-        # A tape ends with its last message, so one that names no order marks the end.
-        rows = [*self._rows, last | {"time_us": end_us, "action": messages.CANCEL, "order_id": 0}]
-        rows = sorted((row for row in rows if row["time_us"] <= end_us), key=lambda row: row["time_us"])
+        end_us = self._end_us or max(row["delivery_start_us"] for row in self._rows)
+        rows = sorted((row for row in self._rows if row["time_us"] <= end_us), key=lambda row: row["time_us"])
+        if not rows:
+            raise InputError("the tape ends before its first order")
         columns: dict[str, Any] = {
             name: np.array([row[name] for row in rows], kind) for name, kind in COLUMN_TYPES.items()
         }
         market = self._market
-        write_store([messages.Messages(**columns)], Path(out), tick=market.tick, lot_mw=market.lot_mw, synthetic=True)
+        write_store(
+            [messages.Messages(**columns)],
+            Path(out),
+            tick=market.tick,
+            lot_mw=market.lot_mw,
+            synthetic=True,
+            end_us=end_us,
+        )
         return Path(out)
 
     def scenario(self, agents: Agent | Mapping[str, Any], **settings: Any) -> Scenario:

@@ -56,7 +56,7 @@ def test_table_example_is_read_whole(text, tmp_path):
     assert not any("left out" in note for note in notes)
 
 
-@pytest.mark.parametrize("path", sorted((ROOT / "scenarios").rglob("*.yaml")), ids=lambda path: path.name)
+@pytest.mark.parametrize("path", sorted((ROOT / "scenarios").glob("*.yaml")), ids=lambda path: path.name)
 def test_shipped_scenario_trades(path):
     scenario = Scenario.load(path)
     smaller = {"data.synthetic.days": 2, "data.synthetic.orders_per_day": 10_000}

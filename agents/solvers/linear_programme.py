@@ -15,6 +15,8 @@ class Optimum(NamedTuple):
     values: Floats | None
     """The best solution found, by column."""
     timed_out: bool
+    duals: Floats
+    """By row. They mean something only if no column is whole."""
 
 
 class LinearProgramme:
@@ -59,7 +61,9 @@ class LinearProgramme:
         if status.name not in ("kOptimal", "kInfeasible", "kTimeLimit"):
             raise RuntimeError(f"HiGHS ended with: {highs.modelStatusToString(status)}")
         found = highs.getInfo().primal_solution_status == int(highspy.kSolutionStatusFeasible)
-        return Optimum(np.array(highs.getSolution().col_value) if found else None, status.name == "kTimeLimit")
+        solution = highs.getSolution()
+        values = np.array(solution.col_value) if found else None
+        return Optimum(values, status.name == "kTimeLimit", np.array(solution.row_dual))
 
     def _pass_to(self, highs: highspy.Highs) -> None:
         low, high, gain, whole = np.concatenate(self._columns, axis=1)

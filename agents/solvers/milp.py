@@ -33,7 +33,7 @@ class MilpSolver:
         programme = LinearProgramme()
         bought = self._add_trades(programme)
         self._add_battery(programme, bought)
-        values, timed_out = programme.maximise(settings.gap, settings.time_limit.total_seconds())
+        values, timed_out, _ = programme.maximise(settings.gap, settings.time_limit.total_seconds())
         positions = None if values is None else problem.held + np.rint(values[bought]).astype(np.int64)
         if positions is not None and fallback is not None:
             positions = positions if problem.gain(positions) > problem.gain(fallback) + LEAST_GAIN else None

@@ -1,6 +1,7 @@
 """The assumptions of the synthetic market. Prices are per MWh, in the market's currency."""
 
 from datetime import date, timedelta
+from pathlib import Path
 from typing import Any, Literal, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
@@ -31,6 +32,8 @@ class Synthetic(Settings):
     products: tuple[Literal[15, 30, 60], ...] = Field(
         default=(15, 60), min_length=1, description="Product lengths to generate, in minutes."
     )
+    prices: Path | None = Field(default=None, description="A real price series to take the base prices from.")
+    series: str | None = Field(default=None, description="Any unique part of the name of the series in `prices`.")
 
     mean_price_per_mwh: Number = Field(
         default=90, ge=-1e5, le=1e5, description="Mean base price of a working day without a glut."
@@ -132,4 +135,6 @@ class Synthetic(Settings):
     def _lives_in_order(self) -> Self:
         if self.shortest_mispricing > self.longest_mispricing:
             raise ValueError("shortest_mispricing should not be above longest_mispricing")
+        if self.series is not None and self.prices is None:
+            raise ValueError("series names a part of prices, and there are none")
         return self

@@ -11,6 +11,7 @@ from exchange.times import MILLISECOND_US, NEVER
 from replay_data.synthetic.base_prices import hourly_base_prices, quarter_hour_base_prices
 from replay_data.synthetic.day import DeliveryDay
 from replay_data.synthetic.fair_prices import fair_prices
+from replay_data.synthetic.given_prices import GivenPrices
 from replay_data.synthetic.orders import orders, price_limits_ticks
 from replay_data.synthetic.settings import Synthetic
 from replay_data.tape import TapeInfo
@@ -30,6 +31,8 @@ class SyntheticTape:
         price_limits_ticks(market)
         for day in self._days:
             day.check(settings.products)
+        given = settings.prices and GivenPrices(settings, market)
+        self._given_prices = {day.date: given.quarter_hours(day) for day in self._days} if given else {}
         shortest = settings.products[0]
         self._info = TapeInfo(
             tick=market.tick,
@@ -59,7 +62,8 @@ class SyntheticTape:
 
     def _orders(self, day: DeliveryDay) -> list[Messages]:
         settings = self._settings
-        base_prices = quarter_hour_base_prices(settings, hourly_base_prices(settings, day))
+        if (base_prices := self._given_prices.get(day.date)) is None:
+            base_prices = quarter_hour_base_prices(settings, hourly_base_prices(settings, day))
         fair = fair_prices(settings, day, base_prices)
         return [
             orders(settings, day, minutes, fair, first_id=(day.date.toordinal() * 100 + minutes) * _IDS_PER_LENGTH)

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from simulator.cli import agent_commands, data_commands, report_commands, run_commands, study_commands
+from simulator.cli import agent_commands, data_commands, price_commands, report_commands, run_commands, study_commands
 
 app = typer.Typer(
     help="Replay continuous intraday power markets, and let battery agents trade them.",
@@ -20,6 +20,7 @@ for _panel, _module in (
     ("Run", run_commands),
     ("Run", report_commands),
     ("Studies", study_commands),
+    ("Studies", price_commands),
     ("Agents", agent_commands),
     ("Market data", data_commands),
 ):

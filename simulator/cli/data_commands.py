@@ -21,13 +21,18 @@ Minutes = Annotated[int | None, typer.Option(help="Only products of this length.
 
 def inspect(
     data: Data,
+    series: Annotated[str | None, typer.Option(metavar="NAME", help="Any unique part of a price series' name.")] = None,
     timezone: Annotated[str | None, typer.Option(metavar="ZONE", help="The market's zone.")] = None,
     assignments: Assignments = None,
     as_json: Json = False,
 ) -> None:
     """Say what a source holds, and what was left out of it."""
+    from simulator.scenario.schema import source_of
+
+    source = source_of(data, changes(assignments, **{"data.series": series}))
+    zone = changes(None, **{"data.timezone" if source.data.prices else "market.timezone": timezone})
     with display.progress_bar() as progress:
-        description = simulator.inspect(data, changes(assignments, **{"market.timezone": timezone}), progress=progress)
+        description = simulator.inspect(source, zone, progress=progress)
     _show(description, as_json)
 
 
@@ -42,6 +47,8 @@ def synth(
     out: StoreFolder,
     days: Annotated[int | None, typer.Option(help="Delivery days; 7 unless told.")] = None,
     seed: Annotated[int | None, typer.Option(help="Equal seeds give equal tapes; 1 unless told.")] = None,
+    prices: Annotated[str | None, typer.Option(metavar="DATA", help="Build it around this price series.")] = None,
+    series: Annotated[str | None, typer.Option(metavar="NAME", help="Any unique part of the series' name.")] = None,
     start: Annotated[str | None, typer.Option(metavar="DATE", help="The first delivery day.")] = None,
     assignments: Annotated[
         list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="An assumption, as in products=60.")
@@ -50,7 +57,11 @@ def synth(
 ) -> None:
     """Write a seeded synthetic market as a tape store."""
     with display.progress_bar() as progress:
-        description = simulator.synth(out, changes(assignments, days=days, seed=seed, start=start), progress=progress)
+        description = simulator.synth(
+            out,
+            changes(assignments, days=days, seed=seed, start=start, prices=prices, series=series),
+            progress=progress,
+        )
     _show(description, as_json, out)
 
 

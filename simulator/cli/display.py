@@ -110,9 +110,20 @@ def show_description(description: Mapping[str, Any]) -> None:
     def counted(key: str) -> list[str]:
         return [f"{count:,} {what}" for what, count in description[key].items()]
 
+    if description["kind"] == "prices":
+        money = f"{description['currency'] or 'money'}/MWh"
+        show("data", f"prices ({description['source']})")
+        show("series", description["series"])
+        show("intervals", f"{description['intervals']:,} of {description['minutes']} minutes")
+        show("starts", f"{description['first_start']} to {description['last_start']} ({description['timezone']})")
+        show("price", ", ".join(f"{key} {description[key]:,.2f}" for key in ("mean", "low", "high")) + f" {money}")
+        show("gaps", f"{description['gaps']:,} intervals")
+        show("left out", *counted("left_out") or ["nothing"])
+        show("adjusted", *counted("adjusted"))
+        return
     show("data", "synthetic orders" if description["synthetic"] else "orders")
     show("messages", f"{description['messages']:,} ({', '.join(counted('messages_by_action'))})")
-    show("sent", f"{description['first_message']} to {description['last_message']}")
+    show("sent", f"{description['first_message']} to {description['end']}")
     show(
         "delivery",
         f"{description['first_delivery_day']} to {description['last_delivery_day']} ({description['timezone']})",

@@ -178,9 +178,7 @@ def _name_and_bounds(text: str) -> tuple[str, tuple[float, float]]:
     return name.strip(), (low, high)
 
 
-def _show_rows(
-    rows: Sequence[Mapping[str, Any]], labels: Sequence[str], numbers: Mapping[str, tuple[str, str]]
-) -> None:
+def show_rows(rows: Sequence[Mapping[str, Any]], labels: Sequence[str], numbers: Mapping[str, tuple[str, str]]) -> None:
     forms = dict.fromkeys(labels, "") | {key: form for key, (_, form) in numbers.items()}
     cells = [["-" if row[key] is None else format(row[key], form) for key, form in forms.items()] for row in rows]
     headings = [*map(display.printable, labels), *(heading for heading, _ in numbers.values())]
@@ -190,20 +188,20 @@ def _show_rows(
 
 
 def _show_speed(summary: Mapping[str, Any]) -> None:
-    _show_rows(summary["speeds"], ["axis", "setting"], _FIGURES)
+    show_rows(summary["speeds"], ["axis", "setting"], _FIGURES)
     print()
     steps = {(step["axis"], step["slower"], step["faster"]): step for step in summary["steps"]}
-    _show_rows(list(steps.values()), ["axis", "slower", "faster"], _GAINS)
+    show_rows(list(steps.values()), ["axis", "slower", "faster"], _GAINS)
 
 
 def _show_sweep(summary: Mapping[str, Any]) -> None:
-    _show_rows(summary["runs"], ["run", *summary["options"]["grid"], "agent"], _FIGURES)
+    show_rows(summary["runs"], ["run", *summary["options"]["grid"], "agent"], _FIGURES)
 
 
 def _show_tune(summary: Mapping[str, Any]) -> None:
     numbers = {f"parameter.{name}": (name, "g") for name in summary["baseline"]}
     numbers |= {"profit": ("profit", ",.2f"), "baseline_profit": ("baseline", ",.2f")}
-    _show_rows(summary["windows"], ["window", "train_from", "train_to", "test_from", "test_to"], numbers)
+    show_rows(summary["windows"], ["window", "train_from", "train_to", "test_from", "test_to"], numbers)
 
 
 COMMANDS = (speed, sweep, tune)

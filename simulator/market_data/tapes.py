@@ -11,12 +11,15 @@ from typing import Any
 
 import numpy as np
 
+from exchange.errors import InputError
 from exchange.messages import ACTION_NAMES, Messages
 from exchange.times import format_time, local_day
 from replay_data import sources
 from replay_data.store import TapeStore, write_store
+from replay_data.synthetic.given_prices import GivenPrices
 from replay_data.tape import Tape
 from simulator.playback import Progress, open_data, reading_progress
+from simulator.price_playback import read_series
 from simulator.scenario.document import Origin
 from simulator.scenario.schema import Source, source_of, validated
 
@@ -27,6 +30,8 @@ Changes = Mapping[str, Any] | None
 def inspect(data: DataName, changes: Changes = None, *, progress: Progress | None = None) -> dict[str, Any]:
     """What a source holds, and what was left out of it by reason."""
     source = source_of(data, changes)
+    if source.data.prices is not None:
+        return read_series(source).describe()
     with open_data(source, progress) as tape:
         return _describe(tape, source)
 
@@ -36,6 +41,8 @@ def convert(
 ) -> dict[str, Any]:
     """Write the tape store `out`, a day at a time, and describe it."""
     source = source_of(data, changes)
+    if source.data.prices is not None:
+        raise InputError("holds prices, which need no conversion: name them under data.prices", source.data.prices)
     if source.data.orders is None:
         return _store_synthetic(source, Path(out), progress)
     report, columns = reading_progress(progress), source.data.columns
@@ -48,7 +55,10 @@ def synth(out: str | PathLike[str], changes: Changes = None, *, progress: Progre
         key if key.split(".")[0] in ("market", "data") else f"data.synthetic.{key}": value
         for key, value in (changes or {}).items()
     }
-    return _store_synthetic(validated(Source, {"data": {"synthetic": {}}}, Origin(), full_keys), Path(out), progress)
+    source = validated(Source, {"data": {"synthetic": {}}}, Origin(), full_keys)
+    if (settings := source.data.synthetic) and settings.prices and "start" not in settings.model_fields_set:
+        source = source_of(source, {"data.synthetic.start": GivenPrices(settings, source.market).first_whole_day})
+    return _store_synthetic(source, Path(out), progress)
 
 
 def _store_synthetic(source: Source, out: Path, progress: Progress | None) -> dict[str, Any]:
@@ -63,7 +73,15 @@ def _store_synthetic(source: Source, out: Path, progress: Progress | None) -> di
 
     with open_data(source) as tape:
         origin = {"synthetic": settings.model_dump(mode="json"), "market": market.model_dump(mode="json")}
-        store = write_store(chunks(tape), out, tick=market.tick, lot_mw=market.lot_mw, synthetic=True, origin=origin)
+        store = write_store(
+            chunks(tape),
+            out,
+            tick=market.tick,
+            lot_mw=market.lot_mw,
+            synthetic=True,
+            origin=origin,
+            end_us=tape.info.end_us,
+        )
     return _describe(store, source)
 
 
@@ -82,7 +100,7 @@ def _describe(tape: Tape, source: Source) -> dict[str, Any]:
         "messages": counts.total(),
         "messages_by_action": {action: count for action, count in counts.items() if count},
         "first_message": format_time(start_us),
-        "last_message": format_time(info.end_us),
+        "end": format_time(info.end_us),
         "timezone": source.market.timezone,
         "first_delivery_day": local_day(info.first_delivery_us, zone).isoformat(),
         "last_delivery_day": local_day(info.last_delivery_us, zone).isoformat(),

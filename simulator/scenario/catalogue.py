@@ -62,7 +62,10 @@ def scenario_schema() -> dict[str, Any]:
     definitions = _with_standard_keywords(schema["$defs"])
     root = definitions.pop("Scenario")
     definitions["BatteryOverride"] = {key: value for key, value in definitions["Battery"].items() if key != "required"}
-    overrides = {"battery": {"$ref": "#/$defs/BatteryOverride"}, "latency": {"$ref": "#/$defs/Latency"}}
+    definitions["BatteryOverride"]["properties"] = definitions["Battery"]["properties"] | {"file": {"type": "string"}}
+    changed_battery = {"$ref": "#/$defs/BatteryOverride"}
+    root["properties"]["battery"]["anyOf"] += [{"type": "string"}, changed_battery | {"required": ["file"]}]
+    overrides = {"battery": {"anyOf": [changed_battery, {"type": "string"}]}, "latency": {"$ref": "#/$defs/Latency"}}
     own_type = {"anyOf": [{"enum": [*types, *installed_types()]}, {"type": "string", "pattern": ":"}]}
     entry = {
         "properties": definitions.pop("Agent")["properties"] | overrides | {"type": own_type},

@@ -25,6 +25,7 @@ from exchange.market import Market
 from exchange.settings import Number, Settings, mistake_at
 from exchange.times import Duration
 from replay_data.order_columns import OrderColumns
+from replay_data.store import is_store
 from replay_data.synthetic.settings import Synthetic
 from simulator.scenario.battery_file import with_battery_file
 from simulator.scenario.document import Keys, Origin, assign, read_document
@@ -167,8 +168,17 @@ def validated(kind: type[Kind], values: dict[str, Any], origin: Origin, changes:
     return settings
 
 
+def _holds_prices(path: Path, changes: Mapping[str, Any] | None) -> bool:
+    if is_store(path) or any(key.startswith("data.columns") for key in changes or ()):
+        return False
+    # Imported here, since the readers take a while to load and a tape store needs none.
+    from replay_data.prices.reading import holds_prices
+
+    return holds_prices(path)
+
+
 def source_of(data: Source | str | PathLike[str], changes: Mapping[str, Any] | None) -> Source:
-    """From order data, or from a scenario or its file. The file's agents are not loaded, so no code of theirs runs."""
+    """From order or price data, or from a scenario or its file. The file's agents are not loaded, so no code of theirs runs."""
     values: dict[str, Any]
     if isinstance(data, Source):
         values, origin = (
@@ -178,6 +188,6 @@ def source_of(data: Source | str | PathLike[str], changes: Mapping[str, Any] | N
     elif Path(data).suffix.lower() in (".yaml", ".yml"):
         values, origin = read_document(Path(data))
     else:
-        values, origin = {"data": {"orders": data}}, Origin()
+        values, origin = {"data": {"prices" if _holds_prices(Path(data), changes) else "orders": data}}, Origin()
     ignored = Scenario.model_fields.keys() - Source.model_fields.keys()
     return validated(Source, {key: value for key, value in values.items() if key not in ignored}, origin, changes)

@@ -150,7 +150,6 @@ def test_a_stored_synthetic_market_is_the_one_that_a_scenario_generates(gridtape
     assert "synthetic orders" in gridtape("inspect", tmp_path / "tape").out
 
 
-@pytest.mark.xfail(strict=True, reason="a synthetic tape ends after its last message, and its store ends with it")
 def test_trading_ends_at_the_same_time_on_a_synthetic_market_and_on_its_store(tmp_path):
     settings = {"days": 1, "seed": 9, "orders_per_day": 2000}
     generated = simulator.inspect(Scenario(data={"synthetic": settings}, agents={}))

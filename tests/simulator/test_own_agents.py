@@ -210,7 +210,9 @@ def schema():
     return jsonschema.Draft202012Validator(scenario_schema())
 
 
-@pytest.mark.parametrize("path", sorted(SCENARIOS.rglob("*.yaml")), ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "path", [*sorted(SCENARIOS.glob("*.yaml")), SCENARIOS / "starter/scenario.yaml"], ids=lambda path: path.stem
+)
 def test_the_schema_accepts_each_shipped_scenario_as_written_and_as_resolved(schema, path):
     schema.validate(json.loads(json.dumps(YAML(typ="safe").load(path), default=str)))
     schema.validate(Scenario.load(path).model_dump(mode="json", by_alias=True))

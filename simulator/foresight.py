@@ -1,0 +1,19 @@
+"""A whole price series as one optimisation problem, for questions that need the optimum and no replay."""
+
+from agents.series.window import Window, Windows
+from exchange.posted_prices import Intervals
+from simulator.participant import prepare
+from simulator.scenario.schema import Scenario
+
+
+def whole_window(scenario: Scenario, agent: str, intervals: Intervals) -> Window:
+    fee_per_mwh, prices = scenario.fees.trading_per_mwh, intervals.prices
+    timetable = prepare(agent, scenario.agents[agent], intervals, fee_per_mwh).timetable
+    return Windows(timetable, fee_per_mwh).cut(
+        0, prices, prices, timetable.battery.initial_mwh, timetable.allowances_mwh
+    )
+
+
+def days_of(hours: float) -> float:
+    """A day on which the clocks change still counts as one."""
+    return round(hours / 24) if hours >= 23 and abs(hours - 24 * round(hours / 24)) <= 1 else hours / 24

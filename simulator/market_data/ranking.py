@@ -1,0 +1,86 @@
+"""Nodes or zones, ordered by what a battery could earn there with perfect foresight."""
+
+from collections.abc import Iterable, Mapping
+from datetime import timedelta
+from os import PathLike
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from agents import Intrinsic
+from agents.series.solvers import WindowSolver
+from exchange.errors import InputError
+from replay_data.prices.reading import read_all_prices
+from replay_data.prices.series import PriceSeries
+from simulator.foresight import days_of, whole_window
+from simulator.market_data.tapes import Changes
+from simulator.playback import Progress
+from simulator.price_playback import PricePlayback
+from simulator.scenario.document import Origin
+from simulator.scenario.schema import Scenario, validated
+
+
+def rank(
+    data: str | PathLike[str] | Iterable[str | PathLike[str]],
+    battery: str | PathLike[str] | Mapping[str, Any] = "one-hour",
+    changes: Changes = None,
+    *,
+    progress: Progress | None = None,
+) -> pl.DataFrame:
+    """A row for each price series, best first by profit per day with a price. Each currency is ranked by itself.
+
+    `battery` is a block, a file or an example. `changes` sets scenario keys; `data.series` keeps names that hold it.
+    """
+    found: list[tuple[Scenario, PriceSeries, str]] = []
+    for source in [data] if isinstance(data, str | PathLike) else data:
+        values = {
+            "data": {"prices": source},
+            "battery": battery,
+            "agents": {"oracle": {"type": "oracle", "solver": "exact"}},
+        }
+        scenario = validated(Scenario, values, Origin(), changes)
+        keys = scenario.data
+        assert keys.prices is not None
+        minutes = keys.resample and keys.resample // timedelta(minutes=1)
+        every = read_all_prices(keys.prices, timezone=keys.timezone, day_first=keys.day_first, minutes=minutes or None)
+        found += [(scenario, each, str(source)) for each in every if (keys.series or "").lower() in each.name.lower()]
+    if not found:
+        raise InputError("there is no price series to rank")
+    rows = []
+    for scenario, series, name in found:
+        if progress:
+            progress("ranking", len(rows) / len(found))
+        rows.append(_row(scenario, series) | {"data": name})
+    table = pl.DataFrame(rows, schema_overrides={"currency": pl.String}, infer_schema_length=None)
+    table = table.sort("currency", "profit_per_day", descending=[False, True], nulls_last=True, maintain_order=True)
+    return table.select(pl.int_range(1, pl.len() + 1).over("currency").alias("rank"), pl.all())
+
+
+def _row(scenario: Scenario, series: PriceSeries) -> dict[str, Any]:
+    try:
+        intervals = PricePlayback(scenario, series).products
+    except InputError as error:
+        raise InputError(f"{series.name}: {error.cause}", scenario.data.prices) from None
+    entry, prices = scenario.agents["oracle"], intervals.prices[~np.isnan(intervals.prices)]
+    if not len(prices):
+        raise InputError(f"{series.name} has no price on the delivery days", scenario.data.prices)
+    assert isinstance(entry.agent, Intrinsic)
+    window, solver = whole_window(scenario, "oracle", intervals), WindowSolver(entry.agent)
+    moves_mwh, days = solver.solve(window), days_of(len(prices) * series.minutes / 60)
+    if solver.limits_hit:
+        raise InputError(f"{series.name}: HiGHS reached agents.oracle.time_limit", scenario.data.prices)
+    profit = window._replace(final_value_per_mwh=0.0).gain(moves_mwh)
+    return {
+        "series": series.name,
+        "currency": series.currency,
+        "profit_per_day": round(profit / days, 6),
+        "profit": round(profit, 6),
+        "cycles_per_day": round(float(np.maximum(-moves_mwh, 0).sum()) / entry.battery.usable_mwh / days, 6),
+        "mean_price": round(float(prices.mean()), 6),
+        "days": round(float(days), 6),
+        "gaps": len(intervals) - len(prices),
+        "minutes": series.minutes,
+        "from": intervals.days[0].isoformat(),
+        "to": intervals.days[-1].isoformat(),
+    }
