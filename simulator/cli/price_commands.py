@@ -1,6 +1,7 @@
 """Commands that value a battery on prices."""
 
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -66,6 +67,7 @@ def rank(
         return
     numbers = {"profit_per_day": ("profit a day", ",.2f"), "profit": ("profit", ",.2f")}
     numbers |= {"cycles_per_day": ("cycles a day", ".2f"), "days": ("days", ",.0f"), "gaps": ("gaps", ",")}
+    rows = [row | {"data": Path(row["data"]).name} for row in rows]
     show_rows(rows, ["rank", "series", "currency", "from", "to", *["data"] * (len(data) > 1)], numbers)
     print("", *map(display.printable, notes), sep="\n")
 

@@ -47,7 +47,7 @@ def rank(
         found += [(scenario, each, str(source)) for each in every if (keys.series or "").lower() in each.name.lower()]
     if not found:
         raise InputError("there is no price series to rank")
-    rows = []
+    rows: list[dict[str, Any]] = []
     for scenario, series, name in found:
         if progress:
             progress("ranking", len(rows) / len(found))

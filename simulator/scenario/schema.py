@@ -178,7 +178,7 @@ def _holds_prices(path: Path, changes: Mapping[str, Any] | None) -> bool:
 
 
 def source_of(data: Source | str | PathLike[str], changes: Mapping[str, Any] | None) -> Source:
-    """From order or price data, or from a scenario or its file. The file's agents are not loaded, so no code of theirs runs."""
+    """From orders or prices, or from a scenario or its file. Its agents are not loaded, so no code of theirs runs."""
     values: dict[str, Any]
     if isinstance(data, Source):
         values, origin = (

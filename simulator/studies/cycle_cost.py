@@ -7,9 +7,10 @@ from typing import Literal, NamedTuple, Unpack
 import numpy as np
 import polars as pl
 
-from agents import Battery
+from agents import Battery, Intrinsic
 from agents.rolling_intrinsic import Oracle
 from agents.series.programme import BatteryProgramme
+from agents.series.solvers import WindowSolver
 from agents.series.window import Window
 from agents.solvers.records import Floats
 from exchange.errors import InputError
@@ -116,9 +117,7 @@ def _by_the_dual(
     )
 
     def solve(cost: float, most_drawn_mwh: float, charges: np.ndarray | None = None) -> tuple[Point, float, np.ndarray]:
-        costed = window._replace(intervals=window.intervals.copy())
-        costed.intervals["discharge_gain"] -= cost * efficiency
-        programme = BatteryProgramme(costed)
+        programme = BatteryProgramme(_with_cost(window, cost * efficiency))
         total = programme.rows(-np.inf, [most_drawn_mwh])
         programme.add(total, programme.drawn, 1)
         if not simultaneous:
@@ -137,7 +136,18 @@ def _by_the_dual(
         found, dual, _ = solve(0, target * cycle_a_day_mwh, charges)
     found = found._replace(cycle_cost=dual)
     costs = {round(share * (dual or _FIRST_COST), 2) for share in _CURVE_SHARES} - {dual}
-    return found, [found, *(solve(cost, np.inf)[0] for cost in costs)]
+    curve, solver = [found], WindowSolver(Intrinsic())
+    for cost in costs:
+        # The directions that are best without cycle limits spare each point of the curve a mixed-integer programme.
+        unlimited = _with_cost(window, cost * efficiency)._replace(periods=window.periods[:, :0])
+        curve.append(solve(cost, np.inf, solver.solve(unlimited) >= 0)[0])
+    return found, curve
+
+
+def _with_cost(window: Window, cost_per_drawn_mwh: float) -> Window:
+    intervals = window.intervals.copy()
+    intervals["discharge_gain"] -= cost_per_drawn_mwh
+    return window._replace(intervals=intervals)
 
 
 def _profit(window: Window, stored_mwh: Floats, drawn_mwh: Floats) -> float:
