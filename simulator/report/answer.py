@@ -60,21 +60,22 @@ def overview(run: RunView) -> Html:
 
 def _circumstances(run: RunView) -> str:
     """What someone who is sent the report needs beside the profit."""
-    first, *others = (run.block(agent, "battery") for agent in run.agents)
-    if any(other != first for other in others):
+    first, *others = map(run.battery, run.agents)
+    if any(dict(other) != dict(first) for other in others):
         parts = ["The agents' batteries differ: see the settings"]
     else:
-        powers_mw = (first["power_mw"] if first[key] is None else first[key] for key in ("charge_mw", "discharge_mw"))
-        charge, discharge = (f"{power_mw:,.10g} MW" for power_mw in powers_mw)
+        charge, discharge = (f"{power_mw:,.10g} MW" for power_mw in (first.charge_limit_mw, first.discharge_limit_mw))
         power = charge if charge == discharge else f"{charge} in, {discharge} out"
         parts = [
-            f"{power} / {first['capacity_mwh']:,.10g} MWh battery",
-            f"{percent(first['charge_efficiency'] * first['discharge_efficiency'], 2)} round trip",
-            f"wear {run.money.rate(first['degradation_per_mwh'])}",
+            f"{power} / {first.capacity_mwh:,.10g} MWh battery",
+            f"{percent(first.charge_efficiency * first.discharge_efficiency, 2)} round trip",
+            f"wear {run.money.rate(first.degradation_per_mwh)}",
         ]
     parts.append(f"fee {run.money.rate(run.settings['fees']['trading_per_mwh'])}")
     if run.has_orders:
         parts.append(f"{' and '.join(map(str, run.settings['market']['products']))}-minute products")
         if len(run.agents) > 1:
             parts.append("one shared book" if run.settings["book"] == "shared" else "each agent alone in the market")
+    elif series := run.summary["data"].get("series"):
+        parts.append(f"prices of {series}")
     return " · ".join(parts)

@@ -61,7 +61,7 @@ def axis(title: str = "", **options: Any) -> Json:
 def named_axis(labels: Sequence[str], **options: Any) -> Json:
     """Of labels that are plain already, placed at 0, 1, 2… Plotly would merge equal names and parse numeric ones."""
     ticks = {"tickvals": list(range(len(labels))), "ticktext": list(labels)}
-    return {**ticks, "showgrid": False, "zeroline": False, "fixedrange": True, **options}
+    return {**ticks, "showgrid": False, "zeroline": False, "fixedrange": True, "ticklabeloverflow": "allow", **options}
 
 
 def time_axis(**options: Any) -> Json:
@@ -117,7 +117,7 @@ def profit_bars(
 def lying_bars(
     title: str, labels: Sequence[str], amounts: Sequence[float], texts: Sequence[str], colours: Sequence[str]
 ) -> Html:
-    """A bar for each of users' labels, from the top down. `title` names what is measured."""
+    """A bar for each label, from the top down. `labels` are plain already, and `title` names what is measured."""
     trace = {
         "type": "bar",
         "orientation": "h",
@@ -132,8 +132,14 @@ def lying_bars(
         "width": 0.66,
         "hoverinfo": "skip",
     }
-    down = named_axis(list(map(short, labels)), autorange="reversed")
-    return chart(title, [trace], 80 + 32 * len(labels), xaxis=axis(title, fixedrange=True), yaxis=down)
+    down = named_axis(labels, autorange="reversed")
+    return chart(
+        title,
+        [trace],
+        80 + sum(32 + 10 * label.count("<br>") for label in labels),
+        xaxis=axis(title, fixedrange=True),
+        yaxis=down,
+    )
 
 
 def cumulative_lines(lines: Sequence[tuple[str, str, pl.DataFrame]], money: Money) -> Html:

@@ -99,7 +99,7 @@ def _heat_map(run: RunView, agent: AgentView) -> Html:
         "y": list(range(24)),
         "z": [[levels.get((day, hour)) for day in days] for hour in range(24)],
         "zmin": 0,
-        "zmax": run.block(agent, "battery")["capacity_mwh"],
+        "zmax": run.battery(agent).capacity_mwh,
         "xgap": 2 if len(days) <= 31 else 0,
         "colorscale": _LEVEL_COLOURS,
         "colorbar": {
@@ -143,7 +143,8 @@ def _heat_map(run: RunView, agent: AgentView) -> Html:
 
 
 def ledger(run: RunView) -> Html:
-    if not all({"action", "running_profit"} <= set(agent.tables.schedule.columns) for agent in run.agents):
+    # On a book a step is traded at many prices, and a row's one price would not explain its profit.
+    if run.has_orders:
         return NOTHING
     lead = "Interval by interval. Positive power charges, and the level is that at the interval's end."
     return section("Ledger", lead, run.per_agent(partial(_ledger_table, run)))
@@ -160,6 +161,6 @@ def _ledger_table(run: RunView, agent: AgentView) -> Html:
     }
     shown = schedule.head(_LEDGER_ROWS).select(local_times(run.zone).dt.strftime("%Y-%m-%d %H:%M"), "action", *columns)
     rows = [[start, action or "", *(number(value, 2) for value in rest)] for start, action, *rest in shown.rows()]
-    cut = f"The first {len(rows):,} of {counted(len(schedule), 'interval')}. All are in the agent's schedule table."
+    cut = f"The first {len(rows):,} of {counted(len(schedule), 'interval')}. All are in the agent's schedule.parquet."
     drawn = table(["Start", "Action", *columns.values()], rows, 2, "long")
     return join(drawn, remark(cut) if len(rows) < len(schedule) else NOTHING)

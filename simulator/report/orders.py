@@ -72,7 +72,7 @@ def missed_orders(run: RunView) -> Html:
     ]
     bars = charts.lying_bars(
         "Orders missed, % of those sent",
-        [agent.title for agent in run.agents],
+        [charts.short(agent.title) for agent in run.agents],
         [100 * share for share in shares],
         [percent(share) for share in shares],
         [agent.colour for agent in run.agents],

@@ -54,10 +54,23 @@ function windowOf(plot, start, days) {
   return [wallClock(from), wallClock(from + length)];
 }
 
+const shownSpan = (plot) => plot.layout.xaxis.range.map((edge) => plot._fullLayout.xaxis.r2l(edge));
+
 function moveWindow(plot, { days, shift }) {
-  const [from, to] = plot.layout.xaxis.range.map((edge) => plot._fullLayout.xaxis.r2l(edge));
+  const [from, to] = shownSpan(plot);
   const range = shift ? windowOf(plot, from + shift * (to - from), (to - from) / DAY_MS) : windowOf(plot, from, days);
   return Plotly.relayout(plot, { "xaxis.range": range });
+}
+
+// One spike in a year would otherwise flatten the prices of every other week.
+function fitPrices(plot) {
+  const [from, to] = shownSpan(plot).map(wallClock);
+  const { x, y } = plot.data[0];
+  const shown = y.filter((price, place) => price !== null && x[place] <= to && (x[place + 1] ?? to) > from);
+  if (!shown.length) return;
+  const [low, high] = [Math.min, Math.max].map((pick) => shown.reduce((best, price) => pick(best, price)));
+  const margin = (high - low) / 15 || 1;
+  return Plotly.relayout(plot, { "yaxis.range": [low - margin, high + margin] });
 }
 
 async function draw(plot) {
@@ -68,6 +81,9 @@ async function draw(plot) {
     layout.xaxis.range = windowOf(plot, plot.span[0], isNarrow ? 2 : 7);
   }
   await Plotly.newPlot(plot, data, { ...layout, template }, config);
+  if (!plot.span) return;
+  await fitPrices(plot);
+  plot.on("plotly_relayout", (change) => Object.keys(change).some((key) => key.startsWith("xaxis")) && fitPrices(plot));
 }
 
 async function drawShown() {

@@ -55,7 +55,7 @@ def _warnings(summary: Mapping[str, Any]) -> Iterable[Html]:
         yield warning("Synthetic data.", "These figures follow from the generator's assumptions, and are not evidence.")
     if seers := _with_foresight(summary):
         verb = "was" if len(seers) == 1 else "were"
-        yield warning("Foresight.", f"{', '.join(seers)} {verb} shown prices in advance, as no real trader is.")
+        yield warning("Foresight.", f"{', '.join(seers)} {verb} shown prices in advance.")
     if failed := summary.get("failed"):
         yield warning("Incomplete.", f"Runs that failed: {len(failed):,}. They are listed below.")
 
@@ -65,6 +65,9 @@ def _with_foresight(summary: Mapping[str, Any]) -> list[str]:
     names = [name for name, figures in summary.get("agents", {}).items() if figures.get("foresight")]
     rows = [summary, *(row for name in summary.get("tables", ()) for row in summary.get(name, ()))]
     names += [row.get("agent", summary.get("agent", "An agent")) for row in rows if row.get("foresight")]
+    # Training keeps no figures of its runs, only their notes.
+    if not names and "tables" in summary and any("uses foresight" in note for note in summary["notes"]):
+        names = ["An agent"]
     return list(dict.fromkeys(names))
 
 

@@ -8,7 +8,7 @@ import polars as pl
 from simulator.report import charts
 from simulator.report.markup import NOTHING, Html, join, legend, remark, section, table, tag
 from simulator.report.run_view import AgentView, RunView
-from simulator.report.wording import counted, number, percent
+from simulator.report.wording import Money, counted, number, percent
 from simulator.results.metrics import DAYS_PER_YEAR, daily_profits, local_times
 
 _FEWEST_DAYS_AS_POINTS = 3
@@ -81,7 +81,7 @@ def _waterfall(run: RunView, amounts: dict[str, float]) -> Html:
         "x": list(range(len(amounts))),
         "y": list(amounts.values()),
         "measure": ["relative"] * (len(amounts) - 1) + ["absolute"],
-        "text": [charts.plain(run.money.amount(amount)) for amount in amounts.values()],
+        "text": list(map(Money(None).amount, amounts.values())),
         "textposition": "outside",
         "cliponaxis": False,
         "constraintext": "none",
@@ -125,9 +125,11 @@ def metrics(run: RunView) -> Html:
         if any(key in agent.figures for agent in run.agents)
     ]
     caveat = f"Figures for a year scale {counted(run.day_count, 'day')} up, and know nothing of other seasons."
+    has_holes = any(run.summary["data"].get(key) for key in ("gaps", "missing_days"))
     return section(
         "Metrics",
         "",
         table(["", *(agent.label for agent in run.agents)], rows, style="defined"),
         remark(caveat) if run.day_count < DAYS_PER_YEAR else NOTHING,
+        remark("The data has holes. They count as time in which nothing was earned.") if has_holes else NOTHING,
     )

@@ -6,10 +6,12 @@ from datetime import date
 from typing import Any
 from zoneinfo import ZoneInfo
 
+from agents import Battery
 from simulator.report.charts import colour
 from simulator.report.markup import Html, join, remark, swatch, tabs
 from simulator.report.wording import Money
 from simulator.results.result import AgentResult, Result
+from simulator.scenario.battery_file import overridden
 
 MOST_IN_DETAIL = 10
 
@@ -44,9 +46,12 @@ class RunView:
         ]
         self.in_detail = self.agents[:MOST_IN_DETAIL]
 
-    def block(self, agent: AgentView, key: str) -> dict[str, Any]:
-        """The scenario's `battery` or `latency`, with the agent's own changes."""
-        return {**(self.settings.get(key) or {}), **agent.settings.get(key, {})}
+    def battery(self, agent: AgentView) -> Battery:
+        """With defaults, since an agent's own block holds only what it was given. It was checked when it was run."""
+        return Battery.model_construct(**overridden(self.settings["battery"] or {}, agent.settings.get("battery", {})))
+
+    def latency(self, agent: AgentView) -> dict[str, Any]:
+        return {**self.settings["latency"], **agent.settings.get("latency", {})}
 
     def per_agent(self, panel: Callable[[AgentView], Html]) -> Html:
         panels = tabs([(agent.label, panel(agent)) for agent in self.in_detail])

@@ -5,19 +5,21 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from exchange.times import parse_duration
-from simulator.report.charts import plain, profit_bars
+from simulator.report.charts import lying_bars, plain, profit_bars
 from simulator.report.markup import NOTHING, Html, join, legend, remark, section, tag
 from simulator.report.run_view import AgentView, RunView
 from simulator.report.wording import setting_text
 
 _DELAYS = "feed", "solve", "entry", "response"
+_MOST_UPRIGHT = 4
+"""More labels than these do not fit side by side on a phone."""
 
 
 def profit_against_speed(run: RunView) -> Html:
     groups = [group for group in _alike(run.agents) if len({_label(run, agent, group) for agent in group}) > 1]
     if not groups:
         return NOTHING
-    lead = "The agents of a chart differ only in how often they decide, or in their delays. The fastest is on the left."
+    lead = "The agents of a chart differ only in how often they decide, or in their delays. The fastest comes first."
     if run.settings["book"] == "shared":
         lead += " They compete in one book."
     caveat = join(
@@ -47,21 +49,24 @@ def _alike(agents: Sequence[AgentView]) -> list[list[AgentView]]:
 
 def _bars(run: RunView, group: Sequence[AgentView]) -> Html:
     def slowness(agent: AgentView) -> tuple[float, float]:
-        latency = run.block(agent, "latency")
+        latency = run.latency(agent)
         return _seconds(agent.settings["wake"]), sum(_seconds(latency[delay]) for delay in _DELAYS)
 
     ordered = sorted(group, key=slowness)
     labels = [_label(run, agent, group) for agent in ordered]
     profits, colours = [agent.figures["profit"] for agent in ordered], [agent.colour for agent in ordered]
     names = legend((agent.title, agent.colour) for agent in ordered)
-    return join(names, profit_bars(labels, profits, colours, run.money))
+    if len(ordered) <= _MOST_UPRIGHT:
+        return join(names, profit_bars(labels, profits, colours, run.money))
+    amounts = list(map(run.money.amount, profits))
+    return join(names, lying_bars(run.money.label("Profit"), labels, profits, amounts, colours))
 
 
 def _label(run: RunView, agent: AgentView, group: Sequence[AgentView]) -> str:
     """What sets this agent apart within its group."""
 
     def speeds(each: AgentView) -> list[str]:
-        latency = run.block(each, "latency")
+        latency = run.latency(each)
         return [wake_label(each.settings["wake"]), *(f"{delay} {_delay_text(latency[delay])}" for delay in _DELAYS)]
 
     columns = zip(speeds(agent), *map(speeds, group), strict=True)

@@ -26,13 +26,21 @@ _MOST_FAILURES = 200
 def study_page(study: Study) -> str:
     summary = study.summary
     title, parts = _KINDS.get(summary["kind"], (f"Study of {summary['kind']}", _tables_alone))
-    opening, *sections = parts(study, Money.of(summary))
+    opening, *sections = parts(study, _money(study))
     closing = (
         _failures(study),
         provenance.data_quality(summary),
         provenance.all_settings(study.settings, summary["options"]),
     )
     return page(title, summary["answer"], summary, opening, [*sections, *closing])
+
+
+def _money(study: Study) -> Money:
+    """A study's `data` is that of its last run, and a sweep over price series may mix currencies."""
+    keys = []
+    for name, cases in study.summary["options"].get("grid", {}).items():
+        keys += [key for changes in cases.values() for key in changes] if isinstance(cases, dict) else [name]
+    return Money(None) if {"data", "data.prices", "data.series"} & set(keys) else Money.of(study.summary)
 
 
 def _tables_alone(study: Study, money: Money) -> Iterator[Html]:

@@ -7,6 +7,7 @@ from datetime import UTC, date, datetime
 import pytest
 
 from agents import RollingIntrinsic
+from simulator import Scenario, run
 from simulator.report import write_report
 from simulator.testing import TinyTape
 from tests.simulator.fixtures import gridtape_process
@@ -35,6 +36,7 @@ def race():
 def test_it_opens_with_the_label_the_answer_and_a_table(race):
     assert race.headline == "fast earned €700 in 1 day on a synthetic market, 154.5% more than hourly, the next best."
     assert race.text["top"].index("Synthetic data") < race.text["top"].index("fast earned")
+    assert "Ledger" not in race.text
     assert "10 MW / 10 MWh battery · 100.00% round trip · wear 2 €/MWh · fee 0.5 €/MWh" in race.text["top"]
     assert race.rows["top"][3] == ["fast", "700.00", "25,550", "1.00", "20.0", "4", "0", "0.00"]
 
@@ -146,6 +148,17 @@ def test_on_prices_foresight_is_labelled_and_does_not_make_the_headline():
     assert not re.search("€|ynthetic data", "".join(page.text.values()))
 
 
+def test_a_run_on_a_price_file_has_a_ledger_that_ends_at_its_profit(tmp_path):
+    rows = (f"2021-10-04T{hour:02}:00+02:00,{ {3: 10, 20: 90}.get(hour, 50) }" for hour in range(24))
+    data = {"prices": write_csv(tmp_path / "prices.csv", "time,price", *rows)}
+    battery = {"capacity_mwh": 1, "charge_mw": 9, "discharge_mw": 9, "degradation_per_mwh": 1}
+    agents = {"best": {"type": "oracle", "battery": {"power_mw": 1}}}
+    page = Page(run(Scenario(data=data, market={"timezone": "Europe/Berlin"}, battery=battery, agents=agents)))
+    assert page.headline == "best earned 78.00 in 1 day with foresight."
+    assert "1 MW / 1 MWh battery" in page.text["top"]
+    assert page.rows["Ledger"][21] == ["2021-10-04 20:00", "discharge", "90.00", "−1.00", "0.00", "89.00", "78.00"]
+
+
 def test_an_unknown_currency_is_not_called_euros():
     page = Page(on_prices(currency=None))
     assert page.headline.startswith("rule earned 870 in")
@@ -199,6 +212,13 @@ def test_rebuilding_explains_what_is_wrong_and_leaves_the_old_page(tmp_path, gri
     done = gridtape("report", out)
     assert (done.code, cause in done.err) == (2, True)
     assert ((out / "report.html").read_bytes(), sorted(out.iterdir())) == before
+
+
+def test_agents_may_bring_batteries_to_a_scenario_that_has_none(hours):
+    agents = {"own": intrinsic(wake="4h", battery={"capacity_mwh": 3, "charge_mw": 1, "discharge_mw": 2})}
+    assert "1 MW in, 2 MW out / 3 MWh" in Page(run(Scenario(data={"orders": hours}, agents=agents))).text["top"]
+    agents["other"] = intrinsic(wake="4h", battery={"capacity_mwh": 3, "power_mw": 2})
+    assert "batteries differ" in Page(run(Scenario(data={"orders": hours}, agents=agents))).text["top"]
 
 
 def test_runs_with_no_agent_or_no_trade_have_reports():

@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 
 from simulator.studies.study import Study
-from tests.simulator.report.pages import Page
+from tests.simulator.report.pages import MARKUP, Page
 
 
 def amount(cell):
@@ -55,6 +55,18 @@ def test_training_sets_only_profit_out_of_sample_beside_the_baseline(studies):
     assert [amount(row[4]) for row in page.rows["Gain by window"][1:]] == pytest.approx(
         list(windows["profit"]), abs=0.006
     )
+
+
+def test_a_sweep_over_price_files_claims_no_currency_and_foresight_is_labelled(studies, tmp_path):
+    study = Study.load(studies / "sweep")
+    study.summary["options"]["grid"][MARKUP]["large"] = {"data.prices": "other.csv"}
+    study.summary["runs"][0]["foresight"] = True
+    study.save(tmp_path / "out")
+    assert ["Profit, €" in Page(folder).rows["top"][0] for folder in (studies / "sweep", tmp_path / "out")] == [
+        True,
+        False,
+    ]
+    assert f"Foresight. {MARKUP} was" in Page(tmp_path / "out").text["top"]
 
 
 def test_a_study_of_another_kind_shows_its_tables(studies, tmp_path):
