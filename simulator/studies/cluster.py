@@ -36,6 +36,7 @@ class ClusterWorkers:
         return future
 
     def close(self) -> None:
+        self._executor.shutdown(wait=False)
         self._client.close()
 
     def _check_connection(self) -> None:

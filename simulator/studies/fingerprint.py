@@ -87,9 +87,11 @@ class Fingerprint:
     def _model(self, model: BaseModel) -> Iterable[Any]:
         if isinstance(model, Agent):
             self.paths |= files_named(vars(model).values())
-        # A scenario's private part is only where its keys stand in its file.
-        private = None if isinstance(model, Source) else model.__pydantic_private__
-        return type(model), vars(model), model.__pydantic_extra__, private
+        if isinstance(model, Source):
+            # Its private part is only where its keys stand in its file.
+            return type(model), vars(model)
+        # A default can differ from the same value given: a price series has its own zone until one is named.
+        return type(model), vars(model), model.model_fields_set, model.__pydantic_extra__, model.__pydantic_private__
 
     def _class(self, kind: type) -> Iterable[Any]:
         members = {name: member for name, member in vars(kind).items() if not name.startswith(_CLASS_MACHINERY)}

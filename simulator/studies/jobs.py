@@ -38,7 +38,7 @@ class Job:
     files: dict[Path, str]
     """Digests for a worker on another machine to check its own files against."""
     solvers: frozenset[str | None]
-    """Which kernels it needs. None stands for an agent that has no solver."""
+    """Which kernels to compile before it runs. None stands for an agent that has no solver."""
 
 
 @dataclass(frozen=True)
@@ -106,21 +106,21 @@ def _run(job: Job, known_modules: set[str]) -> Outcome:
     result = run(scenario)
     figures = result.summary["agents"]
     # A MILP that reached its time limit depends on the machine, as a measured delay does.
-    is_timed = "milp" in job.solvers and any(agent["solves_unproved"] for agent in figures.values())
+    is_timed = "milp" in solvers_of(scenario) and any(agent["solves_unproved"] for agent in figures.values())
     summary: dict[str, Any] = result.summary | {"repeatable": result.summary["repeatable"] and not is_timed}
     if strays := forget_strays(known_modules):
         summary["notes"].append(f"The module {strays[0]} was found only while running, so the run is not stored.")
     first_orders = {name: tables.orders["decided"].dt.epoch("us").min() for name, tables in result.agents.items()}
     return Outcome(
         summary,
-        {name: _daily_profit(result, name, scenario.market.zone) for name in figures},
+        {name: _daily_profit(result, name) for name in figures},
         {name: time_us if isinstance(time_us, int) else None for name, time_us in first_orders.items()},
         summary["repeatable"] and not strays,
     )
 
 
-def _daily_profit(result: Result, agent: str, zone: ZoneInfo) -> dict[str, float]:
-    days = daily_profits(result.agents[agent].schedule, zone)
+def _daily_profit(result: Result, agent: str) -> dict[str, float]:
+    days = daily_profits(result.agents[agent].schedule, ZoneInfo(result.settings["market"]["timezone"]))
     return {day.isoformat(): round(profit, 6) + 0.0 for day, profit in days.iter_rows()}
 
 

@@ -67,6 +67,9 @@ class Proceedings:
         if is_synthetic:
             every = all(summary["data"]["synthetic"] for summary in summaries)
             answer = f"{'On a synthetic market' if every else 'Partly on a synthetic market'}, {answer}"
+        seers = {name: None for each in summaries for name, figures in each["agents"].items() if figures["foresight"]}
+        if seers:
+            answer += f"; {' and '.join(seers)} saw prices in advance"
         if self._failures:
             answer += f"; {len(self._failures):,} {'run' if len(self._failures) == 1 else 'runs'} failed"
         summary = {

@@ -6,9 +6,8 @@ import tempfile
 import threading
 from collections.abc import Callable, Iterable
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from dataclasses import dataclass
-from datetime import date
 from os import PathLike
 from pathlib import Path
 from typing import Self, TypedDict
@@ -16,9 +15,11 @@ from typing import Self, TypedDict
 import cloudpickle
 
 from exchange.errors import InputError
+from exchange.products import Products
 from replay_data.store import TapeStore, is_store
 from simulator.log import log
 from simulator.playback import Playback, Progress, open_data
+from simulator.price_playback import PricePlayback, read_series
 from simulator.scenario.schema import Scenario
 from simulator.studies.cache import RunCache, cache_folder
 from simulator.studies.cluster import ClusterWorkers
@@ -142,13 +143,15 @@ class Runner:
         needed = {path: files[path] for path in fingerprint.paths if files[path] != ABSENT}
         return Inputs(key.hexdigest(), files, needed, code.sources)
 
-    def delivery_days(self, scenario: Scenario) -> list[date]:
+    def calendar(self, scenario: Scenario) -> Products:
+        """The scenario's delivery days and its zone, both of which may come from the data."""
+        # Before the files are read, so that a change to them from now on is noticed.
         self.inputs(scenario)
+        if scenario.data.prices is not None:
+            return PricePlayback(scenario, read_series(scenario)).products
         scenario = self._on_a_store(scenario)
-        with open_data(scenario) as tape:
-            playback = Playback(tape, scenario, scenario.market.products)
-            playback.close()
-        return playback.products.days
+        with open_data(scenario) as tape, closing(Playback(tape, scenario, scenario.market.products)) as playback:
+            return playback.products
 
     def _job(self, scenario: Scenario, inputs: Inputs) -> Job:
         scenario = self._on_a_store(scenario)
@@ -157,7 +160,9 @@ class Runner:
             pickled = cloudpickle.dumps(scenario)
         except Exception as error:
             raise _cannot_travel(error) from error
-        return Job(pickled, inputs.sources, self._engine, needed, solvers_of(scenario))
+        # The warm-up replays orders, and so would compile much that a price series never needs.
+        solvers = solvers_of(scenario) if scenario.data.prices is None else frozenset()
+        return Job(pickled, inputs.sources, self._engine, needed, solvers)
 
     def _on_a_store(self, scenario: Scenario) -> Scenario:
         """The scenario with its order files converted, once for all the runs that read them the same way."""

@@ -1,6 +1,7 @@
 """Search parameters for the highest profit: one by Brent's method, and several by Optuna. Both are deterministic."""
 
 import importlib.util
+import math
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Any, NamedTuple
@@ -17,6 +18,11 @@ class Range(NamedTuple):
     low: float
     high: float
     is_whole: bool
+
+    def rounded(self, value: float) -> float:
+        """To the decimal place that the search resolves, which keeps a parameter that is a price on the tick."""
+        decimals = -math.floor(math.log10((self.high - self.low) / _STEPS_OF_PRECISION))
+        return min(max(round(value) if self.is_whole else round(float(value), decimals), self.low), self.high)
 
 
 class _RunFailedError(Exception):
@@ -37,11 +43,11 @@ def search(objective: Objective, ranges: Mapping[str, Range], trials: int) -> No
 def _by_brent(objective: Objective, ranges: Mapping[str, Range], trials: int) -> None:
     from scipy.optimize import minimize_scalar
 
-    ((name, (low, high, is_whole)),) = ranges.items()
+    ((name, allowed),) = ranges.items()
+    low, high, is_whole = allowed
 
     def loss(value: float) -> float:
-        # Rounded, so that the value in the table is the one that was run.
-        profit = objective({name: min(max(round(value) if is_whole else float(f"{value:.6g}"), low), high)})
+        profit = objective({name: allowed.rounded(value)})
         if profit is None:
             # Any stand-in for the profit would bend the parabolas, so the search ends with what it has.
             raise _RunFailedError
@@ -69,4 +75,4 @@ def _by_optuna(objective: Objective, ranges: Mapping[str, Range], trials: int) -
 def _suggest(trial: Any, name: str, allowed: Range) -> float:
     if allowed.is_whole:
         return int(trial.suggest_int(name, int(allowed.low), int(allowed.high)))
-    return min(max(float(f"{trial.suggest_float(name, allowed.low, allowed.high):.6g}"), allowed.low), allowed.high)
+    return allowed.rounded(trial.suggest_float(name, allowed.low, allowed.high))

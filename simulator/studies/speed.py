@@ -49,6 +49,8 @@ def speed(
     A market that the scenario generates is traded under `seeds` seeds, counting up from its own.
     """
     scenario, agent, notes = one_agent(loaded(scenario), agent)
+    if scenario.data.prices is not None:
+        raise scenario.mistake(("data", "prices"), "speed is measured on orders; a price series does not move")
     speeds = [*_speeds("interval", intervals), *_speeds("latency", latencies)]
     if all(sum(each.axis == axis for each in speeds) < 2 for axis in ("interval", "latency")):
         raise InputError("give at least two intervals or two latencies to compare")
@@ -135,8 +137,8 @@ def _changes(agent: str, speed: _Speed, own_wake: str, own_entry: Any) -> tuple[
 
 def _mean_figures(outcomes: list[Outcome], agent: str) -> dict[str, float | None]:
     by_seed = [figures_of(outcome, agent) for outcome in outcomes]
-    columns = {name: [figures.get(name) for figures in by_seed] for name in by_seed[0]}
-    return {
+    columns = {name: [each.get(name) for each in by_seed] for name, one in by_seed[0].items() if type(one) is not bool}
+    return by_seed[0] | {
         name: None if None in values else round(math.fsum(filter(None, values)) / len(values), 6)
         for name, values in columns.items()
     }

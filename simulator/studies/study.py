@@ -49,7 +49,8 @@ class Study:
     tune. The summary also has the out-of-sample `profit`, `baseline_profit` and their comparison, and the
     `baseline` values. A parameter's column is `parameter.NAME`.
         windows window (from 1), train_from, train_to, test_from, test_to, the chosen parameters, train_profit,
-                profit, baseline_profit (these two are null if a run failed), initial_mwh, baseline_initial_mwh
+                profit, baseline_profit (these two are null if a run failed), initial_mwh, baseline_initial_mwh,
+                foresight
         trials  window, trial (from 1), the parameters tried, train_profit (null if the run failed)
         daily   window, day, profit, baseline_profit
     """

@@ -8,6 +8,7 @@ from itertools import pairwise
 from os import PathLike
 from types import UnionType
 from typing import Annotated, Any, NamedTuple, Union, Unpack, get_args, get_origin
+from zoneinfo import ZoneInfo
 
 import polars as pl
 
@@ -28,7 +29,9 @@ from simulator.studies.windows import Window, walk_forward
 PARAMETERS = {"phi": (0.0, 10.0)}
 MOST_TRIALS = 1_000
 _DAILY = {"window": pl.Int64, "day": pl.Date, "profit": pl.Float64, "baseline_profit": pl.Float64}
-_TESTED = dict.fromkeys(("profit", "baseline_profit", "initial_mwh", "baseline_initial_mwh"), pl.Float64)
+_TESTED = dict.fromkeys(("profit", "baseline_profit", "initial_mwh", "baseline_initial_mwh"), pl.Float64) | {
+    "foresight": pl.Boolean
+}
 _LEVELS_NOTE = (
     "Each window is a run of its own, so nothing is traded across its edges. The battery starts it at the level at "
     "which it ended the one before; training runs start at the scenario's initial level."
@@ -38,7 +41,8 @@ _LEVELS_NOTE = (
 class _Trial(NamedTuple):
     values: Values
     profit: float | None
-    failure: Failure | None
+    failure: Failure | None = None
+    orders_rejected: int = 0
 
 
 class _Question(NamedTuple):
@@ -79,11 +83,12 @@ def tune(
     if not 2 <= (trials := usual_trials if trials is None else trials) <= MOST_TRIALS:
         raise InputError(f"trials should be from 2 to {MOST_TRIALS:,}, not {trials}")
     with proceedings("tune", scenario, out, options) as study:
-        windows = walk_forward(study.runner.delivery_days(scenario), window, gap_days)
+        calendar = study.runner.calendar(scenario)
+        windows = walk_forward(calendar.days, window, gap_days)
         _refuse_budgets_that_would_restart(scenario, windows)
         study.expected_runs = len(windows) * (trials + 3)
         searches = _train_all(study, question, windows, trials)
-        rows, daily = _test_all(study, question, windows, searches)
+        rows, daily = _test_all(study, question, windows, searches, calendar.market.zone)
         if not daily:
             raise study.no_answer()
         _, _, profits, baseline_profits = zip(*daily, strict=True)
@@ -109,6 +114,8 @@ def tune(
             "daily": pl.DataFrame(daily, _DAILY, orient="row"),
         }
         notes += [_LEVELS_NOTE, *_notes_on_choices(question, rows)]
+        if count := sum(trial.orders_rejected > 0 for searched in searches for trial in searched):
+            notes.append(f"Training runs with rejected orders, as when a parameter is a price off the tick: {count:,}.")
         bounds = {name: [each.low, each.high] for name, each in question.ranges.items()}
         given = {"parameters": bounds, "window": window, "gap_days": gap_days, "trials": trials}
         return study.conclude(_answer(headline, len(daily)), notes, given, tables, **headline)
@@ -187,7 +194,8 @@ def _train(study: Proceedings, question: _Question, trials: int, window: Window)
             if isinstance(outcome, Failure):
                 tried[key] = _Trial(values, None, outcome)
             else:
-                tried[key] = _Trial(values, outcome.summary["agents"][question.agent]["profit"], None)
+                figures = outcome.summary["agents"][question.agent]
+                tried[key] = _Trial(values, figures["profit"], None, figures["orders_rejected"])
         return tried[key].profit
 
     # Brent's method never tries a bound, where φ = 0 lies. Being first, the baseline also wins a tie.
@@ -199,7 +207,7 @@ def _train(study: Proceedings, question: _Question, trials: int, window: Window)
 
 
 def _test_all(
-    study: Proceedings, question: _Question, windows: list[Window], searches: list[list[_Trial]]
+    study: Proceedings, question: _Question, windows: list[Window], searches: list[list[_Trial]], zone: ZoneInfo
 ) -> tuple[list[dict[str, Any]], list[tuple[int, date, float, float]]]:
     """The rows of `windows` and of `daily`. A window in which either side fails counts for neither."""
     agent, rows, daily = question.agent, list[dict[str, Any]](), list[tuple[int, date, float, float]]()
@@ -215,7 +223,7 @@ def _test_all(
         row |= _columns(best.values) | {"train_profit": best.profit}
         sides = zip((best.values, question.baseline), levels, strict=True)
         outcomes = study.run_all(question.on_days(window.test_from, window.test_to, *side) for side in sides)
-        tuned, baseline = _without_hindsight(outcomes[0], question, window), outcomes[1]
+        tuned, baseline = _without_hindsight(outcomes[0], agent, window, zone), outcomes[1]
         study.record(f"window {number}, tuned", tuned)
         study.record(f"window {number}, baseline", baseline)
         if isinstance(tuned, Failure) or isinstance(baseline, Failure):
@@ -224,16 +232,17 @@ def _test_all(
         levels = [{name: own["final_mwh"] for name, own in side.items()} for side in figures]
         for prefix, side in zip(("", "baseline_"), figures, strict=True):
             row |= {f"{prefix}{name}": side[agent][name] for name in ("profit", "initial_mwh")}
+        row["foresight"] = figures[0][agent]["foresight"]
         baseline_days = baseline.daily_profit(agent)
         daily += [(number, day, profit, baseline_days[day]) for day, profit in tuned.daily_profit(agent).items()]
     return rows, daily
 
 
-def _without_hindsight(outcome: Outcome | Failure, question: _Question, window: Window) -> Outcome | Failure:
+def _without_hindsight(outcome: Outcome | Failure, agent: str, window: Window, zone: ZoneInfo) -> Outcome | Failure:
     """An order on the tape opens its product, even days before the calendar does."""
-    if isinstance(outcome, Failure) or (first_us := outcome.first_order[question.agent]) is None:
+    if isinstance(outcome, Failure) or (first_us := outcome.first_order[agent]) is None:
         return outcome
-    if first_us >= local_time_us(window.train_to + timedelta(days=1), question.scenario.market.zone):
+    if first_us >= local_time_us(window.train_to + timedelta(days=1), zone):
         return outcome
     cause = f"it traded at {format_time(first_us)}, before the days that it was trained on were over; widen --gap-days"
     return Failure(cause, "input")
@@ -255,7 +264,7 @@ def _notes_on_choices(question: _Question, rows: list[dict[str, Any]]) -> list[s
     ]
     for name, (low, high, _) in question.ranges.items():
         chosen = [row[key] for row in rows if (key := f"parameter.{name}") in row]
-        for bound in {low, high} - {question.baseline[name]}:
+        for bound in sorted({low, high} - {question.baseline[name]}):
             if count := sum(abs(value - bound) <= (high - low) / 50 for value in chosen):
                 notes.append(
                     f"{name} is at its bound {bound:g} in {count} of {len(chosen)} windows; try a wider range."

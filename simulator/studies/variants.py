@@ -51,16 +51,26 @@ def _as_written(agent: Agent, changed_keys: list[str]) -> dict[str, Any]:
 
     One that was given state of its own, such as a trained model, keeps it.
     """
-    kind = type(agent)
-    values = {field.alias or name: getattr(agent, name) for name, field in kind.model_fields.items()}
+    kind, fields = type(agent), type(agent).model_fields
+    values = {fields[name].alias or name: getattr(agent, name) for name in fields if name in agent.model_fields_set}
     if "type" in changed_keys:
-        # Another type takes the parameters that were given, and not this one's defaults.
-        return {name: value for name, value in values.items() if name in agent.model_fields_set}
-    is_plain = not agent.__pydantic_private__ and vars(agent).keys() <= kind.model_fields.keys()
-    # Where either step fails, the agent is not what its class makes of its parameters.
+        return values
+    is_plain, drifting = False, []
+    # Where this fails, the agent is not what its class makes of its parameters.
     with suppress(Exception):
-        is_plain = is_plain or Fingerprint(kind.model_validate(values)).digest == Fingerprint(agent).digest
-    for name, value in values.items():
-        if isinstance(value, BaseModel) and any(key.startswith(f"{name}.") for key in changed_keys):
-            values[name] = value.model_dump(by_alias=True)
+        again = kind.model_validate(values)
+        drifting = [name for name in agent.model_fields_set if not _is_same(getattr(again, name), getattr(agent, name))]
+        is_plain = _is_same(again, agent) or (not agent.__pydantic_private__ and vars(agent).keys() <= fields.keys())
+    if drifting:
+        # A validator that turns per cent into a share would do so again, in some of the runs being compared.
+        cause = "changes each time it is validated, so a study cannot hold it fixed; convert it in on_start instead"
+        raise InputError(f"the parameter {min(drifting)} of {kind.__name__} {cause}")
+    # As a block, so that setting one key of a nested parameter keeps the others.
+    for name in fields.keys() & {key.partition(".")[0] for key in changed_keys if "." in key}:
+        value = getattr(agent, name)
+        values[name] = value.model_dump(by_alias=True) if isinstance(value, BaseModel) else value
     return {"type": kind if is_plain else agent, **values}
+
+
+def _is_same(first: Any, second: Any) -> bool:
+    return first is second or Fingerprint(first).digest == Fingerprint(second).digest

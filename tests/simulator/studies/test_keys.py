@@ -77,6 +77,10 @@ def test_the_key_follows_a_tape_store_and_the_settings_but_not_their_spelling(tm
     assert key(small({"latency.entry": "1s"})) != key(small({"latency.entry": "1001ms"}))
 
 
+def test_naming_the_default_zone_changes_the_key_since_it_changes_the_days_of_a_price_series():
+    assert key(small({"market.timezone": "Europe/Berlin"})) != key(small())
+
+
 def test_the_key_follows_the_engines_sources(tmp_path, monkeypatch):
     for package in files.ENGINE_PACKAGES:
         source = Path(files.__file__).parents[2] / package

@@ -1,5 +1,6 @@
 import json
 from collections import Counter
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -60,6 +61,12 @@ def test_a_saved_study_is_saved_again_unchanged_and_never_over_other_files(folde
     with pytest.raises(InputError, match=r"holds mine\.txt"):
         speed(small(), tmp_path / "copy")
     assert (tmp_path / "copy" / "mine.txt").read_text() == "kept"
+
+
+def test_a_study_of_format_1_is_still_read():
+    study = Study.load(Path(__file__).with_name("study_format_1"))
+    assert (study.summary["kind"], study.settings["battery"]["capacity_mwh"]) == ("speed", 10)
+    assert study.tables["speeds"].to_dicts() == study.summary["speeds"]
 
 
 @pytest.mark.parametrize(

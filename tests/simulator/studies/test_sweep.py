@@ -1,8 +1,9 @@
 import json
 from itertools import product
+from typing import Annotated
 
 import pytest
-from pydantic import BaseModel
+from pydantic import AfterValidator, BaseModel
 
 from agents import Agent, RollingIntrinsic
 from replay_data import sources
@@ -31,7 +32,7 @@ def test_a_sweep_block_gives_a_row_for_each_combination_as_single_runs_would(tmp
     assert [note.split()[0] for note in study.summary["notes"] if "changed no day's profit" in note] == ["latency.seed"]
     assert "sweep block plays no part" in gridtape("run", file).out
 
-    again = gridtape("sweep", file, "--vary", "agents.agent.phi=1.5,0")
+    again = gridtape("sweep", file, "--vary", "agents.agent.phi=1.5,0", "--set", "latency.seed=2")
     assert "0 made and 2 reused" in again.out
     assert f"{expected[-1][-1]:,.2f}" in again.out
 
@@ -100,6 +101,14 @@ def test_a_variant_derives_its_state_anew_and_keeps_what_was_not_changed():
     trained.weights = [1, 2]
     agent = variant(small(agents={"agent": trained}), {"agents.agent.phi": 2}).agents["agent"].agent
     assert (agent.phi, agent.weights) == (2, [1, 2])
+
+
+def test_a_parameter_that_a_variant_would_convert_twice_is_refused():
+    class Converting(Agent):
+        share: Annotated[float, AfterValidator(lambda percent: percent / 100)] = 0
+
+    with pytest.raises(InputError, match="share of Converting changes each time"):
+        variant(small(agents={"agent": Converting(share=50)}), {"agents.agent.wake": "1h"})
 
 
 def test_table_3_has_the_papers_cases():

@@ -11,6 +11,7 @@ from replay_data.synthetic.settings import Synthetic
 from simulator import InputError, run, tune
 from simulator.studies.searches import Range, search
 from simulator.studies.windows import walk_forward
+from tests.simulator.markets import write_csv
 from tests.simulator.studies.projects import profit, small
 
 SIX_DAYS = Synthetic(days=6, products=[60], orders_per_day=2_000)
@@ -79,6 +80,17 @@ def test_a_tape_that_opens_products_before_training_has_ended_gives_no_headline(
         tune(small(data=data), window="3d", trials=2, workers=1, parameters={"phi": (0, 0.1)})
 
 
+def test_a_price_limit_is_trained_on_a_price_series_in_the_series_own_days(tmp_path):
+    prices = {(day, hour): {1: 30 + day, 23: 100}.get(hour, 70) for day in range(1, 5) for hour in range(24)}
+    rows = [f"2024-03-{day:02}T{hour:02}:00:00-05:00,{price}" for (day, hour), price in prices.items()]
+    data = {"prices": write_csv(tmp_path / "prices.csv", "time,price", *rows), "timezone": "America/New_York"}
+    scenario = small(data=data, agents={"agent": {"type": "threshold", "below": 0, "above": 90}})
+    study = tune(scenario, window="2d", parameters={"below": (20, 60)}, trials=3, workers=1)
+    assert study.tables["daily"].select("day", "profit", "baseline_profit").rows() == [
+        (date(2024, 3, day), 10 * (100 - (30 + day) - 2), 0) for day in (3, 4)
+    ]
+
+
 def test_months_are_the_calendars_and_training_ends_two_days_before_each():
     days = [date(2021, 1, 10) + timedelta(days=offset) for offset in range(60)]
     assert [[f"{day:%m-%d}" for day in window] for window in walk_forward(days, "month", 1)] == [
@@ -105,6 +117,7 @@ def test_a_search_finds_a_known_peak_the_same_way_twice(ranges, trials, peak, wi
         search(lambda values, tried=tried: tried.append(values) or height(values), ranges, trials)
     assert first == second
     assert len(first) <= trials
+    assert all(values["x"] == round(values["x"], 2) for values in first)
     assert max(first, key=height) == pytest.approx(peak, abs=within)
 
 
