@@ -15,9 +15,10 @@ const axisLook = {
   separatethousands: true,
   title: { standoff: isNarrow ? 6 : 12, font: { size: isNarrow ? 11 : 12 } },
 };
+const family = getComputedStyle(document.body).fontFamily;
 const template = {
   layout: {
-    font: { family: getComputedStyle(document.body).fontFamily, size: isNarrow ? 11 : 12, color: "#5a6678" },
+    font: { family, size: isNarrow ? 11 : 12, color: "#5a6678" },
     margin: { l: 8, r: isNarrow ? 10 : 20, t: 24, b: 28 },
     paper_bgcolor: "#fff",
     plot_bgcolor: "#fff",
@@ -25,7 +26,7 @@ const template = {
     barcornerradius: 3,
     // On a touch screen a drag must scroll the page.
     dragmode: isTouched ? false : "zoom",
-    hoverlabel: { bgcolor: "#fff", bordercolor: "#b8c0cc", font: { color: "#182233" }, namelength: -1 },
+    hoverlabel: { bgcolor: "#fff", bordercolor: "#b8c0cc", font: { family, color: "#182233" }, namelength: -1 },
     xaxis: { ...axisLook, spikethickness: 1, spikecolor: "#9aa5b4", ticklabelstandoff: 5 },
     yaxis: { ...axisLook, ticklabelstandoff: 6 },
   },

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from simulator.report.markup import NOTHING, Html, tag, with_code
+from simulator.report.study_tables import figures_in
 from simulator.report.wording import period
 from simulator.results.notes import SYNTHETIC
 
@@ -54,8 +55,8 @@ def _warnings(summary: Mapping[str, Any]) -> Iterable[Html]:
     if summary["data"].get("synthetic"):
         yield warning("Synthetic data.", "These figures follow from the generator's assumptions, and are not evidence.")
     if seers := _with_foresight(summary):
-        verb = "was" if len(seers) == 1 else "were"
-        yield warning("Foresight.", f"{', '.join(seers)} {verb} shown prices in advance.")
+        who = f"{seers[0]} was" if len(seers) == 1 else f"{', '.join(seers[:-1])} and {seers[-1]} were"
+        yield warning("Foresight.", f"{who} shown prices in advance.")
     if failed := summary.get("failed"):
         yield warning("Incomplete.", f"Runs that failed: {len(failed):,}. They are listed below.")
 
@@ -63,7 +64,8 @@ def _warnings(summary: Mapping[str, Any]) -> Iterable[Html]:
 def _with_foresight(summary: Mapping[str, Any]) -> list[str]:
     """A run has figures by agent. A study repeats them in the rows of its tables."""
     names = [name for name, figures in summary.get("agents", {}).items() if figures.get("foresight")]
-    rows = [summary, *(row for name in summary.get("tables", ()) for row in summary.get(name, ()))]
+    grid = summary.get("options", {}).get("grid", ())
+    rows = [summary, *(figures_in(row, grid) for name in summary.get("tables", ()) for row in summary.get(name, ()))]
     names += [row.get("agent", summary.get("agent", "An agent")) for row in rows if row.get("foresight")]
     # Training keeps no figures of its runs, only their notes.
     if not names and "tables" in summary and any("uses foresight" in note for note in summary["notes"]):

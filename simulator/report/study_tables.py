@@ -1,6 +1,6 @@
 """Tables and cells that several kinds of study show."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import polars as pl
@@ -9,6 +9,11 @@ from simulator.report.markup import NOTHING, Html, join, remark, table, tag
 from simulator.report.wording import NO_VALUE, Money, number, setting_text
 
 MOST_ROWS = 1_000
+
+
+def figures_in(row: Mapping[str, Any], grid: Collection[str]) -> dict[str, Any]:
+    """A sweep's row without its grid. A figure's column has a suffix where the grid has taken its name."""
+    return {name.removesuffix(" (figure)"): value for name, value in row.items() if name not in grid}
 
 
 def figures_table(

@@ -7,7 +7,7 @@ import polars as pl
 
 from simulator.report import charts
 from simulator.report.markup import NOTHING, Html, breakable, join, legend, section, tag
-from simulator.report.study_tables import MOST_ROWS, cut_short, figures_table
+from simulator.report.study_tables import MOST_ROWS, cut_short, figures_in, figures_table
 from simulator.report.wording import Money, setting_text
 from simulator.studies.study import Study
 
@@ -34,7 +34,10 @@ def sweep_parts(study: Study, money: Money) -> Iterator[Html]:
 
 def _table(shown: pl.DataFrame, keys: Sequence[str], money: Money, runs: pl.DataFrame, style: str) -> Html:
     columns = ["run", *keys, *["agent"] * (runs["agent"].n_unique() > 1)]
-    rows = [([setting_text(row[column]) for column in columns], row) for row in shown.iter_rows(named=True)]
+    rows = [
+        ([setting_text(row[column]) for column in columns], figures_in(row, keys))
+        for row in shown.iter_rows(named=True)
+    ]
     return figures_table(
         [column.capitalize() if column not in keys else breakable(column) for column in columns], rows, money, style
     )

@@ -16,10 +16,10 @@ def tune_parts(study: Study, money: Money) -> Iterator[Html]:
     baseline = ", ".join(f"{name} = {setting_text(value)}" for name, value in summary["baseline"].items())
     yield tiles(
         {
-            money.label("Trained, out of sample"): number(summary["profit"], 2),
+            money.label("Out of sample"): number(summary["profit"], 2),
             money.label("Baseline"): number(summary["baseline_profit"], 2),
             money.label("Gain"): join(number(summary["gain"], 2, signed=True), tag("small", gain_percent(summary))),
-            "Verdict, and 95% interval": join(verdict(summary), tag("small", gain_interval(summary))),
+            "95% interval": join(verdict(summary), tag("small", gain_interval(summary))),
         }
     )
     lines = [

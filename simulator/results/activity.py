@@ -12,6 +12,7 @@ from exchange.times import MINUTE_US
 BIN_MINUTES = 5
 _BIN_US = BIN_MINUTES * MINUTE_US
 _BINS = 48 * 60 // BIN_MINUTES
+_LONGEST_US = (_BINS - 1) * _BIN_US
 
 
 class Activity:
@@ -35,4 +36,5 @@ def _count(batch: Records, products: Records, orders: NDArray[np.int64]) -> None
         message = batch[row]
         product = products[message.product]
         if message.action == ADD and message.time_us < product.closes_us:
-            orders[min((product.start_us - message.time_us) // _BIN_US, _BINS - 1)] += 1
+            # Unsigned, the division needs no care for rounding below zero.
+            orders[np.uint64(min(product.start_us - message.time_us, _LONGEST_US)) // np.uint64(_BIN_US)] += 1

@@ -14,6 +14,8 @@ def studies(tmp_path_factory):
     scenario = simulator.Scenario(data={"orders": folder / "tape"}, battery=LOSSY, agents=agents)
     options = {"workers": 1, "cache": folder / "cache"}
     grid = {MARKUP: {"<b>small": {"battery.min_soc": 0.5}, "large": {}}, "battery.max_soc": [1, 0.4]}
+    # Cases may have the name of a figure.
+    grid |= {"traded_mwh": {"any": {}}, "foresight": {"none": {}}}
     simulator.speed(scenario, folder / "speed", intervals=["1h", "2h", "4h"], latencies=["0ms", "1min"], **options)
     simulator.sweep(scenario, folder / "sweep", grid=grid, **options)
     simulator.tune(scenario, folder / "tune", window="2d", trials=2, **options)

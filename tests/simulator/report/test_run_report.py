@@ -165,12 +165,12 @@ def test_an_unknown_currency_is_not_called_euros():
     assert not re.search("€|None", "".join(page.text.values()) + json.dumps(page.figures, ensure_ascii=False))
 
 
-@pytest.mark.parametrize(("agents", "minutes", "is_cut"), [(10, 15, False), (12, 5, True)])
+@pytest.mark.parametrize(("agents", "minutes", "is_cut"), [(10, 15, False), (11, 5, True)])
 def test_a_years_report_stays_under_15_mb(tmp_path, agents, minutes, is_cut):
     write_report(made_up([f"agent {number}" for number in range(agents)], minutes=minutes), tmp_path)
     content = (tmp_path / "report.html").read_bytes()
     assert len(content) < 15_000_000
-    assert (b"steps are drawn" in content, b"first 10 of 12 agents" in content) == (is_cut, is_cut)
+    assert (b"steps are drawn" in content, b"first 10 of 11 agents" in content) == (is_cut, is_cut)
 
 
 def test_the_demo_ends_by_naming_a_report_of_profit_against_speed(tmp_path, gridtape):

@@ -18,7 +18,7 @@ def amount(cell):
 def test_a_study_opens_with_its_answer_and_is_rebuilt_the_same(studies, gridtape, kind):
     page, path = Page(studies / kind), studies / kind / "report.html"
     assert page.headline == json.loads((studies / kind / "study.json").read_text())["answer"]
-    assert "Synthetic data" in page.text["top"]
+    assert ("Synthetic data" in page.text["top"], "Foresight." in page.text["top"]) == (True, False)
     written = path.read_bytes()
     path.unlink()
     assert (gridtape("report", studies / kind).code, path.read_bytes() == written) == (0, True)
@@ -60,7 +60,7 @@ def test_training_sets_only_profit_out_of_sample_beside_the_baseline(studies):
 def test_a_sweep_over_price_files_claims_no_currency_and_foresight_is_labelled(studies, tmp_path):
     study = Study.load(studies / "sweep")
     study.summary["options"]["grid"][MARKUP]["large"] = {"data.prices": "other.csv"}
-    study.summary["runs"][0]["foresight"] = True
+    study.summary["runs"][0]["foresight (figure)"] = True
     study.save(tmp_path / "out")
     assert ["Profit, €" in Page(folder).rows["top"][0] for folder in (studies / "sweep", tmp_path / "out")] == [
         True,
