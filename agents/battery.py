@@ -28,6 +28,10 @@ class Battery(Settings):
     max_cycles_per_week: Number | None = Field(default=None, ge=0, le=1e6)
     max_cycles_per_year: Number | None = Field(default=None, ge=0, le=1e6)
     capital_cost: Number | None = Field(default=None, ge=0.01, le=1e15)
+    transmission_loss: Number = Field(default=0, ge=0, le=0.5)
+    capacity_fade_per_year: Number = Field(default=0, ge=0, le=0.5)
+    efficiency_fade_per_year: Number = Field(default=0, ge=0, le=0.5)
+    age_years: Number = Field(default=0, ge=0, le=100)
     limits: Path | None = None
     opening_positions: Path | None = None
 
@@ -41,6 +45,19 @@ class Battery(Settings):
             if soc is not None and not self.min_soc <= soc <= self.max_soc:
                 raise ValueError(f"{name} should lie between min_soc ({self.min_soc:g}) and max_soc ({self.max_soc:g})")
         return self
+
+    def in_service(self, run_years: float) -> Self:
+        """As the market meets it in a run: behind its transmission loss, and as faded as it is in the run's middle."""
+        years = self.age_years + run_years / 2
+        each_way = (1 - self.transmission_loss) * (1 - self.efficiency_fade_per_year) ** (years / 2)
+        return self.model_copy(
+            update={
+                "capacity_mwh": self.capacity_mwh * (1 - self.capacity_fade_per_year) ** years,
+                "charge_efficiency": self.charge_efficiency * each_way,
+                "discharge_efficiency": self.discharge_efficiency * each_way,
+                **dict.fromkeys(("transmission_loss", "capacity_fade_per_year", "efficiency_fade_per_year"), 0.0),
+            }
+        )
 
     @property
     def charge_limit_mw(self) -> float:

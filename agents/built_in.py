@@ -1,6 +1,7 @@
 """The agents that a scenario can name without a file."""
 
 from agents import Agent, RollingIntrinsic
+from agents.day_ahead.agent import DayAhead
 from agents.naive.best_spread import BestSpread
 from agents.naive.percentile import Percentile
 from agents.naive.quoter import Quoter
@@ -11,6 +12,7 @@ from agents.rolling_intrinsic import Oracle
 BUILT_IN: dict[str, type[Agent]] = {
     "rolling_intrinsic": RollingIntrinsic,
     "oracle": Oracle,
+    "day_ahead": DayAhead,
     "schedule": Schedule,
     "threshold": Threshold,
     "percentile": Percentile,

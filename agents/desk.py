@@ -7,6 +7,7 @@ from typing import Any, get_args
 
 import numpy as np
 
+from agents.account import Account
 from agents.battery import Battery
 from agents.headroom import headroom_lots
 from agents.market_view import MarketView
@@ -224,3 +225,8 @@ class Desk(MarketView):
         if signed_price is None:
             return _NO_RANK
         return math.ceil(min(max(self.market.ticks(signed_price), NO_PRICE), _NO_RANK))
+
+
+def account_of(desk: Desk) -> Account:
+    """For built-in agents that plan on the battery's timetable itself. It is no part of the public interface."""
+    return desk._account

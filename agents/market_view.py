@@ -2,10 +2,13 @@
 
 from datetime import datetime
 
+import numpy as np
+
 from agents.account import Account
-from agents.views import Level, Product, Trade
+from agents.views import Level, PriceHistory, Product, Trade
 from exchange.market import Market
 from exchange.messages import BUY, SELL
+from exchange.posted_prices import Intervals
 from exchange.times import to_datetime, to_microseconds
 
 
@@ -64,6 +67,17 @@ class MarketView:
         return [
             Trade(to_datetime(time_us), market.price(ticks), market.megawatts(lots)) for time_us, ticks, lots in rows
         ]
+
+    def price_history(self) -> PriceHistory:
+        """On a price series: every price from the start of the data to the last that the agent can see."""
+        intervals, open_products = self._account.timetable.products, self._account.open_products
+        if not isinstance(intervals, Intervals):
+            raise TypeError("price_history is for a price series; order books have `trades`")
+        earlier = int(np.searchsorted(intervals.series_starts_us, intervals.start_us))
+        begun = int(np.searchsorted(intervals.series_starts_us, self._account.now_us, side="right"))
+        count = earlier + int(open_products[-1]) + 1 if len(open_products) else begun
+        starts = intervals.series_starts_us[:count].astype("datetime64[us]")
+        return PriceHistory(starts, intervals.prices_at(np.arange(count) - earlier))
 
     def signal(self, name: str, product: Product | None = None) -> float | None:
         """The value in the agent's `signals` file that was last published by now, or None if there is none yet."""

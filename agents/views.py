@@ -4,6 +4,9 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Literal, NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 Side = Literal["buy", "sell"]
 OrderType = Literal["limit", "ioc", "fok", "aon"]
 """Rest until filled; immediate-or-cancel; fill-or-kill; rest, and trade only as a whole."""
@@ -34,6 +37,13 @@ class Product:
 class Level(NamedTuple):
     price: float
     quantity_mw: float
+
+
+class PriceHistory(NamedTuple):
+    starts: NDArray[np.datetime64]
+    """Of each interval, in UTC."""
+    prices: NDArray[np.float64]
+    """NaN in gaps."""
 
 
 class Trade(NamedTuple):

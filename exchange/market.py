@@ -1,7 +1,7 @@
 """A market's rulebook: zone, gates, tick, lot and price limits."""
 
 from datetime import date, time, timedelta
-from typing import Any, ClassVar, Literal, Self
+from typing import Any, Literal, Self
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
@@ -14,6 +14,12 @@ from exchange.times import Duration, local_time_us
 PRODUCT_MINUTES = (15, 30, 60)
 _LARGEST_PRICE_TICKS = 2**31 - 2
 _DECIMALS = 9
+_LEAST_MW = 1e-6
+
+
+def _digits(unit: float) -> int:
+    """How far a count of units is rounded. A unit so small that it stands for none takes any number to the nearest."""
+    return 6 if unit >= _LEAST_MW else 0
 
 
 class Opening(Settings):
@@ -34,10 +40,6 @@ class Opening(Settings):
 class Market(Settings):
     """The defaults are those of the preset `epex-de`, the German continuous intraday market."""
 
-    _digits: ClassVar[int] = 6
-    least_lots: ClassVar[int] = 1
-    """Fewer lots than this are rounding error, and not worth an order."""
-
     preset: Literal["epex-de"] = "epex-de"
     products: tuple[Literal[15, 30, 60], ...] = Field(default=(60,), min_length=1)
     timezone: str = "Europe/Berlin"
@@ -46,6 +48,7 @@ class Market(Settings):
     agents_stop_before: Duration = timedelta(minutes=30)
     tick: Number = Field(default=0.01, gt=0)
     lot_mw: Number = Field(default=0.1, gt=0)
+    bid_step_mw: Number | None = Field(default=None, ge=_LEAST_MW, description="On a price series: the size of a lot.")
     min_price: Number = -9999
     max_price: Number = 9999
     imbalance_penalty_per_mwh: Number = Field(default=100, ge=0)
@@ -88,15 +91,20 @@ class Market(Settings):
         clock = {60: self.opens.hour, 30: self.opens.half_hour, 15: self.opens.quarter_hour}[minutes]
         return local_time_us(delivery_day - timedelta(days=1), self.zone, clock)
 
+    @property
+    def least_lots(self) -> int:
+        """Fewer lots than this are rounding error, and not worth an order."""
+        return max(round(_LEAST_MW / self.lot_mw), 1)
+
     def ticks(self, price: float) -> float:
         """A price in ticks, with a fraction only if it is off the tick by more than rounding error."""
-        return round(price / self.tick, self._digits)
+        return round(price / self.tick, _digits(self.tick))
 
     def lots(self, quantity_mw: float) -> float:
-        return round(quantity_mw / self.lot_mw, self._digits)
+        return round(quantity_mw / self.lot_mw, _digits(self.lot_mw))
 
     def lots_of(self, quantities_mw: NDArray[Any]) -> NDArray[np.float64]:
-        return np.asarray(np.round(quantities_mw / self.lot_mw, self._digits))
+        return np.asarray(np.round(quantities_mw / self.lot_mw, _digits(self.lot_mw)))
 
     def price(self, ticks: int) -> float:
         """A price without the binary dust of a product of floats: 80.81, and not 80.81000000000002."""

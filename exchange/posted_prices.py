@@ -4,7 +4,7 @@ Ticks and lots are a billionth. That is continuous for every purpose, and the le
 """
 
 from datetime import date
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,14 +25,11 @@ _WIDE_TRADE = np.dtype([(name, "i8") for name in TRADE.names or ()])
 
 
 class PriceMarket(Market):
-    """Any price and quantity is rounded to the nearest tick and lot, so none is ever off."""
-
-    _digits: ClassVar[int] = 0
-    least_lots: ClassVar[int] = 1000
+    """Its lot is `bid_step_mw`, if there is one."""
 
     @classmethod
     def like(cls, market: Market, timezone: str, minutes: int) -> "PriceMarket":
-        own: dict[str, Any] = {"timezone": timezone, "products": (minutes,), "tick": _UNIT, "lot_mw": _UNIT}
+        own: dict[str, Any] = {"timezone": timezone, "products": (minutes,), "tick": _UNIT, "lot_mw": market.bid_step_mw or _UNIT}
         own |= {"min_price": -_MOST_PRICE, "max_price": _MOST_PRICE}
         return cls.model_construct(**dict(market) | own)
 
@@ -52,6 +49,7 @@ class Intervals(Products):
         first_us, end_us = max(self.start_us, start_us), min(self.end_us, start_us + len(prices) * length_us)
         self.table = self.table[(first_us - self.start_us) // length_us : (end_us - self.start_us) // length_us]
         self.start_us, self.end_us = first_us, end_us
+        self.series_starts_us = start_us + length_us * np.arange(len(prices))
         self._earlier = (first_us - start_us) // length_us
         self._series = market.prices(np.rint(prices / _UNIT))
         self.prices = self._series[self._earlier : self._earlier + len(self.table)]

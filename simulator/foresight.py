@@ -7,8 +7,8 @@ from simulator.scenario.schema import Scenario
 
 
 def whole_window(scenario: Scenario, agent: str, intervals: Intervals) -> Window:
-    fee_per_mwh, prices = scenario.fees.trading_per_mwh, intervals.prices
-    timetable = prepare(agent, scenario.agents[agent], intervals, fee_per_mwh).timetable
+    fee_per_mwh, prices = scenario.fees.total_per_mwh, intervals.prices
+    timetable = prepare(scenario, agent, intervals).timetable
     return Windows(timetable, fee_per_mwh).cut(
         0, prices, prices, timetable.battery.initial_mwh, timetable.allowances_mwh
     )

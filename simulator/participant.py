@@ -3,6 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Self
 
 import numpy as np
 
@@ -13,8 +14,10 @@ from agents.timetable import PeriodLimit, Timetable
 from exchange.errors import InputError
 from exchange.posted_prices import Intervals
 from exchange.products import Products
-from exchange.times import MINUTE_US, format_time
+from exchange.times import DAY_US, MINUTE_US, format_time
+from simulator.scenario.costs import Deviations
 from simulator.scenario.entries import Entry
+from simulator.scenario.schema import Scenario
 from simulator.timing import Timing, timing_of
 
 _LIMITS = ("charge_mw", "discharge_mw", "min_soc", "max_soc")
@@ -26,8 +29,13 @@ class OpeningPositions:
 
     lots: Integers
     cash: Floats
+    fees: Floats
     lowest_purchase: Floats
     highest_sale: Floats
+
+    @classmethod
+    def none(cls, steps: int) -> Self:
+        return cls(np.zeros(steps, np.int64), *np.zeros((2, steps)), *np.full((2, steps), np.nan))
 
 
 @dataclass(frozen=True)
@@ -37,26 +45,32 @@ class Participant:
     timing: Timing
     timetable: Timetable
     fee_per_mwh: float
+    deviations: Deviations | None
     opening: OpeningPositions
     signals: Signals
     left_out: dict[str, int]
     """Rows of the battery's files that play no part, by reason."""
 
 
-def prepare(name: str, entry: Entry, products: Products, fee_per_mwh: float) -> Participant:
-    battery, left_out = entry.battery, Counter[str]()
+def battery_in_service(battery: Battery, products: Products) -> Battery:
+    return battery.in_service((products.end_us - products.start_us) / (365 * DAY_US))
+
+
+def prepare(scenario: Scenario, name: str, products: Products, opening: OpeningPositions | None = None) -> Participant:
+    """`opening` is an auction's result, if there was one."""
+    entry, left_out = scenario.agents[name], Counter[str]()
+    battery = battery_in_service(entry.battery, products)
     limits = _read_limits(battery, battery.limits, products, left_out) if battery.limits else ()
-    steps = (products.end_us - products.start_us) // (products.lengths[0] * MINUTE_US)
-    opening = OpeningPositions(np.zeros(steps, np.int64), np.zeros(steps), *np.full((2, steps), np.nan))
+    has_opening = opening is not None or battery.opening_positions is not None
+    opening = opening or OpeningPositions.none((products.end_us - products.start_us) // (products.lengths[0] * MINUTE_US))
     if battery.opening_positions:
         if isinstance(products, Intervals):
             raise InputError("opening_positions are for trading on order books afterwards, and the data is prices")
         _read_opening_positions(battery.opening_positions, products, opening, left_out)
-    timetable = Timetable(battery, products, limits, opening.lots if battery.opening_positions else None)
+    timetable = Timetable(battery, products, limits, opening.lots if has_opening else None)
     signals = _read_signals(entry.agent.signals, products) if entry.agent.signals else Signals()
-    return Participant(
-        name, entry, timing_of(entry, products), timetable, fee_per_mwh, opening, signals, dict(left_out)
-    )
+    costs = scenario.fees.total_per_mwh, scenario.deviations
+    return Participant(name, entry, timing_of(entry, products), timetable, *costs, opening, signals, dict(left_out))
 
 
 def _read_periods(

@@ -29,7 +29,7 @@ Progress = Callable[[str, float], None]
 @contextmanager
 def open_data(source: Source, progress: Progress | None = None) -> Iterator[Tape]:
     data, market = source.data, source.market
-    if data.orders is None and data.synthetic is None:
+    if not data.has_orders:
         raise source.mistake(("data", "prices"), "this needs orders, and the data is a price series")
     with ExitStack() as stack:
         try:

@@ -10,6 +10,7 @@ import numpy as np
 from agents.solvers.records import Floats, Integers
 from exchange.kernel import Records
 from exchange.trading_place import TradingPlace
+from simulator.deviations import deviation_costs
 from simulator.participant import Participant
 
 
@@ -28,6 +29,8 @@ class Settlement(NamedTuple):
     fees: Floats
     degradation_cost: Floats
     imbalance_cost: Floats
+    deviation_cost: Floats
+    """The part of `imbalance_cost` that is charged on seeded deviations."""
 
     @property
     def profit(self) -> Floats:
@@ -63,6 +66,10 @@ def settle(participant: Participant, exchange: TradingPlace, trades: Records, bo
     long_price = np.fmin(np.where(np.isnan(last_prices), lowest_purchase, last_prices) - penalty, lowest_purchase)
     short_price = np.fmax(np.where(np.isnan(last_prices), highest_sale, last_prices) + penalty, highest_sale)
     imbalance_prices = np.select([imbalance_lots > 0, imbalance_lots < 0], [long_price, short_price], 0.0)
+    deviation_cost = np.zeros(count)
+    if participant.deviations is not None:
+        normal_prices = np.where(np.isnan(last_prices), np.fmin(lowest_purchase, highest_sale), last_prices)
+        deviation_cost = deviation_costs(participant.deviations, timetable, flows_lots * mwh_per_lot, normal_prices)
     return Settlement(
         intraday_lots=intraday_lots,
         flows_lots=flows_lots,
@@ -72,9 +79,10 @@ def settle(participant: Participant, exchange: TradingPlace, trades: Records, bo
         traded_mwh=traded_mwh,
         trading_cash=np.bincount(steps, -lots * prices, count).astype(float) * mwh_per_lot,
         opening_cash=opening.cash,
-        fees=traded_mwh * participant.fee_per_mwh,
+        fees=traded_mwh * participant.fee_per_mwh + opening.fees,
         degradation_cost=np.abs(flows_lots) * mwh_per_lot * timetable.battery.degradation_per_mwh,
-        imbalance_cost=-imbalance_lots * mwh_per_lot * imbalance_prices,
+        imbalance_cost=deviation_cost - imbalance_lots * mwh_per_lot * imbalance_prices,
+        deviation_cost=deviation_cost,
     )
 
 

@@ -12,6 +12,7 @@ from exchange.errors import InputError
 from exchange.settings import suggestion
 from exchange.times import HOUR_US, NEVER, duration_us, format_time, parse_time, to_datetime
 from replay_data.output_folder import output_folder
+from simulator.auction import Auction, hold_auction
 from simulator.engine.loop import Loop
 from simulator.engine.seat import Seat
 from simulator.log import log
@@ -38,6 +39,7 @@ class Simulation:
         with ExitStack() as resources:
             self._playback = self._open(resources)
             self._opened = time.perf_counter()
+            self._auction = self._hold_auction()
             self._loops = self._seat_agents()
             self._start()
             self._resources = resources.pop_all()
@@ -89,20 +91,26 @@ class Simulation:
 
     def _open(self, resources: ExitStack) -> Playback | PricePlayback:
         scenario = self._scenario
-        if scenario.data.prices is not None:
+        if not scenario.data.has_orders:
             return PricePlayback(scenario, read_series(scenario))
         tape = resources.enter_context(open_data(scenario, self._progress))
         return resources.enter_context(closing(Playback(tape, scenario, scenario.market.products)))
 
+    def _hold_auction(self) -> Auction | None:
+        if self._scenario.data.prices is None or not self._scenario.data.has_orders:
+            return None
+        return hold_auction(self._scenario, self._playback.products, lambda each: run(each, progress=self._progress))
+
     def _seat_agents(self) -> list[Loop]:
         scenario, products = self._scenario, self._playback.products
-        names = list(scenario.agents)
+        auction = self._auction
+        names = [name for name in scenario.agents if not (auction and name in auction.result.agents)]
         groups = [[name] for name in names] if names and scenario.book == "separate" else [names]
         loops = [Loop(self._playback.new_exchange(len(group)), self._playback.end_us) for group in groups]
         for loop, group in zip(loops, groups, strict=True):
             for name in group:
                 try:
-                    participant = prepare(name, scenario.agents[name], products, scenario.fees.trading_per_mwh)
+                    participant = prepare(scenario, name, products, auction and auction.opening)
                     self._seats[name] = loop, loop.seat(participant)
                 except InputError as error:
                     raise (error if error.file else scenario.mistake(("agents", name), error.cause)) from None
@@ -161,7 +169,7 @@ class Simulation:
 
     def _settle(self) -> Result:
         replayed = time.perf_counter()
-        result = assemble(self._scenario, self._playback, self._seats)
+        result = assemble(self._scenario, self._playback, self._seats, self._auction)
         result.summary["timing"] = {
             "open_seconds": round(self._opened - self._began, 4),
             "replay_seconds": round(replayed - self._opened, 4),

@@ -1,1 +1,0 @@
-"""Bidding a day-ahead auction on a forecast. The modules work on plain arrays, and `Bidder` ties them together."""

@@ -14,6 +14,7 @@ from exchange.errors import InputError
 
 LEVELS = np.array([0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95])
 MEDIAN = 5
+QUANTILE_COLUMNS = [f"q{round(100 * level):02}" for level in LEVELS]
 _TAIL = LEVELS[0]
 
 

@@ -1,20 +1,17 @@
 """Forecasts that were made elsewhere. Each row says when it was issued, and no bid sees a later one."""
 
-from datetime import datetime
 from pathlib import Path
+from zoneinfo import ZoneInfo
 
 import numpy as np
-import polars as pl
 from numpy.typing import ArrayLike
 
 from agents.day_ahead.delivery import Horizon
-from agents.day_ahead.forecast import LEVELS, Forecast
+from agents.day_ahead.forecast import QUANTILE_COLUMNS, Forecast
 from agents.day_ahead.published import Published
-from agents.solvers.records import Floats
 from exchange.errors import InputError
-from exchange.times import MINUTE_US, format_time, to_microseconds
-
-QUANTILE_COLUMNS = [f"q{round(100 * level):02}" for level in LEVELS]
+from exchange.times import MINUTE_US, format_time
+from replay_data.readers.small_table import read_small_table
 
 
 class GivenForecasts:
@@ -51,37 +48,15 @@ class GivenForecasts:
         return Forecast(values[:, 0], values[:, 1:] if values.shape[1] > 1 else None)
 
 
-def read_forecasts(path: str | Path) -> GivenForecasts:
-    """A CSV or Parquet file with `issued`, `delivery_start`, `price`, and all of `q05`, `q10` … `q95` or none."""
-    path = Path(path)
-    try:
-        table = pl.read_parquet(path) if path.suffix == ".parquet" else pl.read_csv(path, infer_schema=False)
-    except (OSError, pl.exceptions.PolarsError) as error:
-        raise InputError(f"cannot be read: {str(error).splitlines()[0]}", path) from None
-    fan = QUANTILE_COLUMNS if set(QUANTILE_COLUMNS) & set(table.columns) else []
-    if missing := [name for name in ("issued", "delivery_start", "price", *fan) if name not in table.columns]:
+def read_forecasts(path: str | Path, zone: ZoneInfo) -> GivenForecasts:
+    """A table with `issued`, `delivery_start`, `price`, and all of `q05`, `q10` … `q95` or none."""
+    numbers = ["price", *QUANTILE_COLUMNS]
+    table = read_small_table(path, times=["issued", "delivery_start"], numbers=numbers, optional=numbers, zone=zone)
+    needed = numbers if set(QUANTILE_COLUMNS) & set(table.columns) else ["price"]
+    if missing := [name for name in needed if name not in table.columns]:
         raise InputError(f"a forecast file needs the columns {', '.join(missing)}", path)
+    quantiles = table.select(QUANTILE_COLUMNS).to_numpy() if len(needed) > 1 else None
     try:
-        issued_us, starts_us = ([_instant_us(value) for value in table[name]] for name in ("issued", "delivery_start"))
-        quantiles = np.column_stack([_numbers(table[name]) for name in fan]) if fan else None
-        return GivenForecasts(issued_us, starts_us, _numbers(table["price"]), quantiles)
+        return GivenForecasts(table["issued"], table["delivery_start"], table["price"].to_numpy(), quantiles)
     except InputError as error:
         raise InputError(error.cause, path) from None
-
-
-def _instant_us(value: object) -> int:
-    # A local time taken for UTC would shift the prices, or make a late forecast seem early.
-    try:
-        instant = value if isinstance(value, datetime) else datetime.fromisoformat(str(value).strip())
-    except ValueError:
-        instant = None
-    if instant is None or instant.tzinfo is None:
-        raise InputError(f"'{value}' is not a time with an offset; write it as 2024-06-25T11:00:00+02:00")
-    return to_microseconds(instant)
-
-
-def _numbers(column: pl.Series) -> Floats:
-    numbers = column.cast(pl.Float64, strict=False)
-    if len(unread := column.filter(numbers.is_null() & column.is_not_null())):
-        raise InputError(f"'{unread[0]}' in the column {column.name} is not a number")
-    return numbers.to_numpy()

@@ -30,7 +30,7 @@ Changes = Mapping[str, Any] | None
 def inspect(data: DataName, changes: Changes = None, *, progress: Progress | None = None) -> dict[str, Any]:
     """What a source holds, and what was left out of it by reason."""
     source = source_of(data, changes)
-    if source.data.prices is not None:
+    if not source.data.has_orders:
         return read_series(source).describe()
     with open_data(source, progress) as tape:
         return _describe(tape, source)
@@ -41,7 +41,7 @@ def convert(
 ) -> dict[str, Any]:
     """Write the tape store `out`, a day at a time, and describe it."""
     source = source_of(data, changes)
-    if source.data.prices is not None:
+    if not source.data.has_orders:
         raise InputError("holds prices, which need no conversion: name them under data.prices", source.data.prices)
     if source.data.orders is None:
         return _store_synthetic(source, Path(out), progress)

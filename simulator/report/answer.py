@@ -71,7 +71,7 @@ def _circumstances(run: RunView) -> str:
             f"{percent(first.charge_efficiency * first.discharge_efficiency, 2)} round trip",
             f"wear {run.money.rate(first.degradation_per_mwh)}",
         ]
-    parts.append(f"fee {run.money.rate(run.settings['fees']['trading_per_mwh'])}")
+    parts.append(f"fee {run.money.rate(Fees(**run.settings['fees']).total_per_mwh)}")
     if run.has_orders:
         parts.append(f"{' and '.join(map(str, run.settings['market']['products']))}-minute products")
         if len(run.agents) > 1:

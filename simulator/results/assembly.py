@@ -6,6 +6,7 @@ from typing import Any
 
 from agents.rolling_intrinsic import Oracle
 from exchange.times import format_time
+from simulator.auction import Auction
 from simulator.engine.loop import Loop
 from simulator.engine.seat import Seat
 from simulator.log import log
@@ -20,18 +21,33 @@ from simulator.scenario.schema import Scenario
 from simulator.settlement import own_trades, settle
 
 
-def assemble(scenario: Scenario, playback: Playback | PricePlayback, seats: Mapping[str, tuple[Loop, Seat]]) -> Result:
-    products, folders = playback.products, folder_names(seats)
+def assemble(scenario: Scenario, playback: Playback | PricePlayback, seats: Mapping[str, tuple[Loop, Seat]], auction: Auction | None) -> Result:
+    products, folders = playback.products, folder_names(scenario.agents)
     data = playback.describe() | {"end": format_time(playback.end_us)}
     notes, figures, agents = list(data_notes(data)), dict[str, Any](), {}
     if scenario.sweep:
         notes.append("The scenario's sweep block plays no part in a single run; `gridtape sweep` runs it.")
     for name, (loop, seat) in seats.items():
         agents[name], figures[name], own_notes = _settle_agent(loop, seat)
-        figures[name]["folder"] = folders[name]
         notes += [f"{name}: {note}" for note in own_notes]
         log.info("agent settled", agent=name, profit=figures[name]["profit"], solves=figures[name]["solves"])
-    _add_shares_of_the_oracle(scenario, figures)
+    if auction is None:
+        _add_shares_of_the_oracle(scenario, figures)
+    else:
+        before, bidder = auction.result.summary, auction.bidder
+        for own_figures in figures.values():
+            own_figures["foresight"] |= before["agents"][bidder]["foresight"]
+        data["day_ahead"] = before["data"] | {"bidder": bidder, "agents": list(before["agents"])}
+        notes += [f"The intraday agents start from the positions of {bidder}, and their profit includes its own."]
+        notes += [f"In the day-ahead auction: {note}" for note in before["notes"]]
+        figures, agents = figures | before["agents"], agents | auction.result.agents
+    figures = {name: figures[name] | {"folder": folders[name]} for name in scenario.agents}
+    agents = {name: agents[name] for name in scenario.agents}
+    if scenario.fees.named_per_mwh:
+        total = scenario.fees.total_per_mwh
+        for own_figures in figures.values():
+            paid_mwh = own_figures["fees"] / total if total else 0.0
+            own_figures["named_fees"] = {fee: round(paid_mwh * rate, 6) for fee, rate in scenario.fees.named_per_mwh.items()}
     delivery = {"from": products.days[0].isoformat(), "to": products.days[-1].isoformat()}
     summary = {
         "format": FORMAT,

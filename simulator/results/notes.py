@@ -54,6 +54,12 @@ def agent_notes(
             yield "latency, start_delay and phi have no effect on a price series."
     if participant.timing.latency.solve == "measured":
         yield "its solve delay is measured on this machine, so the run is not repeatable."
+    if entry.battery.capacity_fade_per_year or entry.battery.efficiency_fade_per_year:
+        faded = timetable.battery
+        yield (
+            f"its fade is held at that of the run's middle: {faded.capacity_mwh:,.3f} MWh, and a round trip of "
+            f"{faded.charge_efficiency * faded.discharge_efficiency:.2%} with any transmission loss."
+        )
     if figures["imbalance_mwh"]:
         yield f"{figures['imbalance_mwh']:,.3f} MWh could not be delivered, and were settled as imbalance."
     if figures["orders_rejected"]:

@@ -63,7 +63,7 @@ def orders_table(seat: Seat, products: Products) -> pl.DataFrame:
 
 def schedule_table(seat: Seat, settlement: Settlement) -> pl.DataFrame:
     timetable, in_mw = seat.account.timetable, seat.account.market.quantities_mw
-    money = "trading_cash", "opening_cash", "fees", "degradation_cost", "imbalance_cost", "profit"
+    money = "trading_cash", "opening_cash", "fees", "degradation_cost", "imbalance_cost", "deviation_cost", "profit"
     return pl.DataFrame(
         {
             **delivery_columns(timetable.products, np.arange(len(timetable.steps))),
@@ -108,7 +108,7 @@ def agent_summary(seat: Seat, settlement: Settlement, without_trading: Settlemen
     charged_mwh, discharged_mwh = (
         math.fsum(np.maximum(sign * settlement.flows_lots, 0)) * mwh_per_lot for sign in (1, -1)
     )
-    money = "trading_cash", "opening_cash", "fees", "degradation_cost", "imbalance_cost"
+    money = "trading_cash", "opening_cash", "fees", "degradation_cost", "imbalance_cost", "deviation_cost"
     figures = {
         "profit": profit,
         "solves": seat.wakes,

@@ -22,12 +22,13 @@ from pydantic import (
 from agents import Battery
 from exchange.errors import InputError
 from exchange.market import Market
-from exchange.settings import Number, Settings, mistake_at
+from exchange.settings import Settings, mistake_at
 from exchange.times import Duration
 from replay_data.order_columns import OrderColumns
 from replay_data.store import is_store
 from replay_data.synthetic.settings import Synthetic
 from simulator.scenario.battery_file import with_battery_file
+from simulator.scenario.costs import Deviations, Fees
 from simulator.scenario.document import Keys, Origin, assign, read_document
 from simulator.scenario.entries import Entry, read_entry
 from simulator.scenario.latency import Latency
@@ -54,9 +55,13 @@ class Data(Settings):
     def _bare_synthetic(cls, given: Any) -> Any:
         return {"synthetic": {}} if given == {"synthetic": None} else given
 
+    @property
+    def has_orders(self) -> bool:
+        return self.orders is not None or self.synthetic is not None
+
     @model_validator(mode="after")
     def _one_source(self) -> Self:
-        if [self.orders, self.synthetic, self.prices].count(None) != 2:
+        if (self.orders and self.synthetic) or not (self.has_orders or self.prices):
             raise ValueError("give either orders or synthetic, or else prices")
         if self.columns and self.orders is None:
             raise mistake_at(("columns",), "describes order files, and there are no orders")
@@ -81,10 +86,6 @@ class Delivery(Settings):
         if self.first and self.last and self.first > self.last:
             raise ValueError(f"from ({self.first}) is after to ({self.last})")
         return self
-
-
-class Fees(Settings):
-    trading_per_mwh: Number = Field(default=0, ge=0, le=1e9, description="Paid on every MWh bought or sold.")
 
 
 def _read_entries(given: Any, info: ValidationInfo) -> dict[str, Entry]:
@@ -131,6 +132,7 @@ class Scenario(Source):
 
     battery: Battery | None = None
     fees: Fees = Fees()
+    deviations: Deviations | None = None
     latency: Latency = Latency()
     book: Literal["separate", "shared"] = Field(default="separate", description="`shared` makes the agents compete.")
     agents: Entries

@@ -1,0 +1,129 @@
+"""The agent that bids the day-ahead auction on a forecast.
+
+A bid has no price limit, so it always clears. The agent therefore makes each day's bid as that day begins, from a copy
+of what had been published when the auction closed, and then trades the bid whatever each price turns out to be.
+"""
+
+from datetime import date, time, timedelta
+from pathlib import Path
+from typing import Any, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from agents.agent import Agent
+from agents.day_ahead import naive
+from agents.day_ahead.bidder import Bidder, Bidding
+from agents.day_ahead.boosted import BoostedForecaster, Boosting
+from agents.day_ahead.columns import Clock, ExtraColumn
+from agents.day_ahead.delivery import Calendar
+from agents.day_ahead.forecast import QUANTILE_COLUMNS, Forecaster
+from agents.day_ahead.published import Column, Published
+from agents.desk import Desk, account_of
+from agents.series.window import Window, Windows
+from agents.solvers.records import Floats
+from exchange.errors import InputError
+from exchange.posted_prices import Intervals
+from exchange.times import format_time, local_day, local_time_us, to_microseconds
+
+_NAIVE = {"yesterday": naive.Yesterday, "last_week": naive.LastWeek, "recent_mean": naive.RecentMean}
+
+
+class DayAhead(Bidding, Agent):
+    """Bid each local day in the auction of the day before, on a forecast from what was published by then."""
+
+    forecaster: Literal["boosted", "yesterday", "last_week", "recent_mean", "foresight", "file"] = Field(
+        default="boosted", description="`foresight` is the true prices, and `file` reads `forecasts`."
+    )
+    forecasts: Path | None = Field(default=None, description="file: your own forecasts, each with its time of issue.")
+    boosting: Boosting = Field(default=Boosting(), description="boosted: the model, and how often it is retrained.")
+    columns: dict[str, ExtraColumn] = Field(default={}, description="Further inputs by name, such as load or wind.")
+    auction_closes: Clock = Field(default=time(12), description="The local time of the bid, on the day before.")
+    results_at: Clock = Field(default=time(13), description="When the auction's prices are published.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _implied_settings(cls, given: Any) -> Any:
+        if isinstance(given, dict):
+            given = {"forecaster": "file"} | given if given.get("forecasts") else given
+            given = given | {"look_ahead": "all"} if given.get("forecaster") == "foresight" else given
+        return given
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.results_at <= self.auction_closes:
+            raise ValueError("results_at should be after auction_closes")
+        if (self.forecaster == "file") != (self.forecasts is not None):
+            raise ValueError("`forecaster: file` and forecasts go together")
+        if self.wake != "update" or (self.look_ahead is not None and self.forecaster != "foresight"):
+            raise ValueError("it bids once a day and sees no price in advance, so it takes no wake and no look_ahead")
+        return self
+
+    def make_forecaster(self, desk: Desk) -> Forecaster:
+        """Override this to bid on a forecaster of your own. It is called once, at the first interval."""
+        if self.forecasts is not None:
+            # Imported here, since the readers take a while to load.
+            from agents.day_ahead.given import read_forecasts
+
+            return read_forecasts(self.forecasts, desk.market.zone)
+        if self.forecaster == "foresight":
+            return naive.Foresight(self._seen_prices(desk))
+        return BoostedForecaster(self.boosting) if self.forecaster == "boosted" else _NAIVE[self.forecaster]()
+
+    def on_start(self, desk: Desk) -> None:
+        timetable, zone = account_of(desk).timetable, desk.market.zone
+        if not isinstance(timetable.products, Intervals):
+            raise InputError("a day_ahead agent bids on a price series: give the scenario data.prices")
+        self._calendar, self._windows = Calendar(zone, timetable.step_minutes), Windows(timetable, desk.fee_per_mwh)
+        self._extras = {name: column.read(zone) for name, column in self.columns.items()}
+        starts_us = timetable.products.series_starts_us
+        self._published_us = Column.daily(starts_us, timetable.step_minutes, 0.0 * starts_us, zone, self.results_at).published_us
+        self._bidder: Bidder | None = None
+        self._bids: dict[int, tuple[float, dict[str, Any]]] = {}
+        self._day: date | None = None
+
+    def on_wake(self, desk: Desk) -> None:
+        now_us, account = to_microseconds(desk.now), account_of(desk)
+        if (day := local_day(now_us, self._calendar.zone)) != self._day:
+            self._day = day
+            self._bid(desk, day)
+        if (bid := self._bids.pop(now_us, None)) is None:
+            return
+        bought_mw, values = bid
+        desk.record(bid_mw=bought_mw, **values)
+        product = account.product(int(account.open_products[0]))
+        if (price := desk.best_ask(product)) is not None:
+            # An earlier interval with no price did not clear, and may have left the battery short of the bid.
+            room, send = (desk.room_to_buy, desk.buy) if bought_mw > 0 else (desk.room_to_sell, desk.sell)
+            if bought_mw and (quantity_mw := min(abs(bought_mw), room(product)) if self._has_slipped else abs(bought_mw)):
+                send(product, quantity_mw, price, "fok")
+        elif bought_mw:
+            self._has_slipped = True
+
+    def _seen_prices(self, desk: Desk) -> Column:
+        history = desk.price_history()
+        starts_us = history.starts.astype(np.int64)
+        return Column(starts_us, self._calendar.minutes, history.prices, self._published_us[: len(starts_us)])
+
+    def _bid(self, desk: Desk, day: date) -> None:
+        account, bid_us = account_of(desk), local_time_us(day - timedelta(1), self._calendar.zone, self.auction_closes)
+        timetable, first = account.timetable, int(account.open_products[0])
+        day_starts_us = self._calendar.horizon(day).starts_us
+        if not np.array_equal(day_starts_us, timetable.starts_us[first : first + len(day_starts_us)]):
+            # The data has only a part of this day.
+            return
+        self._bidder = self._bidder or Bidder(self.make_forecaster(desk), self)
+        level_mwh, allowances_mwh = account.holdings.state_before(first)
+
+        def window_at(prices: Floats) -> Window:
+            prices = prices[: len(timetable.steps) - first]
+            return self._windows.cut(first, prices, prices, level_mwh, allowances_mwh)
+
+        bid = self._bidder.bid(Published(bid_us, self._calendar, self._seen_prices(desk), self._extras), window_at)
+        bought_mw = desk.market.quantities_mw(timetable.deliverable_lots(first, bid.moves_mwh, level_mwh, allowances_mwh))
+        of_the_day = {"bid_at": format_time(bid_us), "is_calibrated": bid.is_calibrated}
+        of_the_day |= {"planned_profit": bid.for_day.expectation, "planned_cvar": bid.for_day.cvar}
+        self._has_slipped = False
+        for start_us, quantity_mw, point, quantiles in zip(bid.starts_us, bought_mw, bid.point, bid.quantiles, strict=True):
+            forecast = dict(zip(("forecast", *QUANTILE_COLUMNS), (point, *quantiles), strict=True))
+            self._bids[int(start_us)] = float(quantity_mw), forecast | of_the_day

@@ -1,0 +1,70 @@
+"""With both prices and orders, the day-ahead auction is run first, and its result opens intraday trading."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from agents.day_ahead.agent import DayAhead
+from agents.rolling_intrinsic import Oracle
+from exchange.products import Products
+from exchange.times import MINUTE_US
+from simulator.participant import OpeningPositions
+from simulator.results.result import Result
+from simulator.scenario.schema import Scenario
+
+
+@dataclass(frozen=True)
+class Auction:
+    result: Result
+    bidder: str
+    """The agent whose positions the intraday agents start from."""
+    opening: OpeningPositions
+
+
+def bidder_of(scenario: Scenario) -> str:
+    for name, entry in scenario.agents.items():
+        if isinstance(entry.agent, DayAhead):
+            return name
+    raise scenario.mistake(("agents",), "with both prices and orders, one agent should be of the type day_ahead")
+
+
+def hold_auction(scenario: Scenario, products: Products, run: Callable[[Scenario], Result]) -> Auction:
+    bidder, market = bidder_of(scenario), scenario.market
+    on_prices = {name: entry for name, entry in scenario.agents.items() if isinstance(entry.agent, DayAhead | Oracle)}
+    for name, entry in scenario.agents.items():
+        if name not in on_prices and entry.battery != on_prices[bidder].battery:
+            raise scenario.mistake(("agents", name), f"it takes over the positions of {bidder}, so needs the same battery")
+    step_mw = market.bid_step_mw or market.lot_mw
+    if market.lots(step_mw) % 1:
+        raise scenario.mistake(("market", "bid_step_mw"), f"should be a whole number of lots of {market.lot_mw:g} MW")
+    changes = {
+        "data": scenario.data.model_dump(exclude_unset=True, exclude={"orders", "columns", "synthetic"}),
+        "market": {"timezone": market.timezone, "bid_step_mw": step_mw},
+        "market.imbalance_penalty_per_mwh": market.imbalance_penalty_per_mwh,
+        "delivery": {"from": products.days[0], "to": products.days[-1]},
+        "latency": {},
+        "agents": on_prices,
+        "sweep": None,
+    }
+    result = run(scenario.changed(changes))
+    minutes, shortest = result.summary["data"]["minutes"], products.lengths[0]
+    if minutes % shortest:
+        cause = f"the day-ahead positions last {minutes} minutes; trade products of that length, or set data.resample"
+        raise scenario.mistake(("market", "products"), cause)
+    return Auction(result, bidder, _opening_positions(result, bidder, products, minutes // shortest))
+
+
+def _opening_positions(result: Result, bidder: str, products: Products, width: int) -> OpeningPositions:
+    schedule, step_us = result.agents[bidder].schedule, products.lengths[0] * MINUTE_US
+    opening = OpeningPositions.none((products.end_us - products.start_us) // step_us)
+    first = (schedule["delivery_start"].dt.epoch("us")[0] - products.start_us) // step_us
+    steps = slice(first, first + width * len(schedule))
+    bought_mw, cash, fees, prices = (
+        np.repeat(schedule[name].to_numpy(), width) for name in ("intraday_mw", "trading_cash", "fees", "last_price")
+    )
+    opening.lots[steps] = np.rint(products.market.lots_of(bought_mw))
+    opening.cash[steps], opening.fees[steps] = cash / width, fees / width
+    opening.lowest_purchase[steps] = np.where(bought_mw > 0, prices, np.nan)
+    opening.highest_sale[steps] = np.where(bought_mw < 0, prices, np.nan)
+    return opening
