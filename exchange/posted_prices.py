@@ -29,7 +29,12 @@ class PriceMarket(Market):
 
     @classmethod
     def like(cls, market: Market, timezone: str, minutes: int) -> "PriceMarket":
-        own: dict[str, Any] = {"timezone": timezone, "products": (minutes,), "tick": _UNIT, "lot_mw": market.bid_step_mw or _UNIT}
+        own: dict[str, Any] = {
+            "timezone": timezone,
+            "products": (minutes,),
+            "tick": _UNIT,
+            "lot_mw": market.bid_step_mw or _UNIT,
+        }
         own |= {"min_price": -_MOST_PRICE, "max_price": _MOST_PRICE}
         return cls.model_construct(**dict(market) | own)
 

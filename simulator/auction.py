@@ -34,7 +34,9 @@ def hold_auction(scenario: Scenario, products: Products, run: Callable[[Scenario
     on_prices = {name: entry for name, entry in scenario.agents.items() if isinstance(entry.agent, DayAhead | Oracle)}
     for name, entry in scenario.agents.items():
         if name not in on_prices and entry.battery != on_prices[bidder].battery:
-            raise scenario.mistake(("agents", name), f"it takes over the positions of {bidder}, so needs the same battery")
+            raise scenario.mistake(
+                ("agents", name), f"it takes over the positions of {bidder}, so needs the same battery"
+            )
     step_mw = market.bid_step_mw or market.lot_mw
     if market.lots(step_mw) % 1:
         raise scenario.mistake(("market", "bid_step_mw"), f"should be a whole number of lots of {market.lot_mw:g} MW")

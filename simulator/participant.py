@@ -62,7 +62,9 @@ def prepare(scenario: Scenario, name: str, products: Products, opening: OpeningP
     battery = battery_in_service(entry.battery, products)
     limits = _read_limits(battery, battery.limits, products, left_out) if battery.limits else ()
     has_opening = opening is not None or battery.opening_positions is not None
-    opening = opening or OpeningPositions.none((products.end_us - products.start_us) // (products.lengths[0] * MINUTE_US))
+    opening = opening or OpeningPositions.none(
+        (products.end_us - products.start_us) // (products.lengths[0] * MINUTE_US)
+    )
     if battery.opening_positions:
         if isinstance(products, Intervals):
             raise InputError("opening_positions are for trading on order books afterwards, and the data is prices")

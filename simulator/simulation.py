@@ -110,7 +110,7 @@ class Simulation:
         for loop, group in zip(loops, groups, strict=True):
             for name in group:
                 try:
-                    participant = prepare(scenario, name, products, auction and auction.opening)
+                    participant = prepare(scenario, name, products, auction.opening if auction else None)
                     self._seats[name] = loop, loop.seat(participant)
                 except InputError as error:
                     raise (error if error.file else scenario.mistake(("agents", name), error.cause)) from None

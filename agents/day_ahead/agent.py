@@ -26,7 +26,11 @@ from exchange.errors import InputError
 from exchange.posted_prices import Intervals
 from exchange.times import format_time, local_day, local_time_us, to_microseconds
 
-_NAIVE = {"yesterday": naive.Yesterday, "last_week": naive.LastWeek, "recent_mean": naive.RecentMean}
+_NAIVE: dict[str, type[Forecaster]] = {
+    "yesterday": naive.Yesterday,
+    "last_week": naive.LastWeek,
+    "recent_mean": naive.RecentMean,
+}
 
 
 class DayAhead(Bidding, Agent):
@@ -77,10 +81,13 @@ class DayAhead(Bidding, Agent):
         self._calendar, self._windows = Calendar(zone, timetable.step_minutes), Windows(timetable, desk.fee_per_mwh)
         self._extras = {name: column.read(zone) for name, column in self.columns.items()}
         starts_us = timetable.products.series_starts_us
-        self._published_us = Column.daily(starts_us, timetable.step_minutes, 0.0 * starts_us, zone, self.results_at).published_us
+        self._published_us = Column.daily(
+            starts_us, timetable.step_minutes, 0.0 * starts_us, zone, self.results_at
+        ).published_us
         self._bidder: Bidder | None = None
         self._bids: dict[int, tuple[float, dict[str, Any]]] = {}
         self._day: date | None = None
+        self._has_slipped = False
 
     def on_wake(self, desk: Desk) -> None:
         now_us, account = to_microseconds(desk.now), account_of(desk)
@@ -95,7 +102,9 @@ class DayAhead(Bidding, Agent):
         if (price := desk.best_ask(product)) is not None:
             # An earlier interval with no price did not clear, and may have left the battery short of the bid.
             room, send = (desk.room_to_buy, desk.buy) if bought_mw > 0 else (desk.room_to_sell, desk.sell)
-            if bought_mw and (quantity_mw := min(abs(bought_mw), room(product)) if self._has_slipped else abs(bought_mw)):
+            if bought_mw and (
+                quantity_mw := min(abs(bought_mw), room(product)) if self._has_slipped else abs(bought_mw)
+            ):
                 send(product, quantity_mw, price, "fok")
         elif bought_mw:
             self._has_slipped = True
@@ -120,10 +129,14 @@ class DayAhead(Bidding, Agent):
             return self._windows.cut(first, prices, prices, level_mwh, allowances_mwh)
 
         bid = self._bidder.bid(Published(bid_us, self._calendar, self._seen_prices(desk), self._extras), window_at)
-        bought_mw = desk.market.quantities_mw(timetable.deliverable_lots(first, bid.moves_mwh, level_mwh, allowances_mwh))
+        bought_mw = desk.market.quantities_mw(
+            timetable.deliverable_lots(first, bid.moves_mwh, level_mwh, allowances_mwh)
+        )
         of_the_day = {"bid_at": format_time(bid_us), "is_calibrated": bid.is_calibrated}
         of_the_day |= {"planned_profit": bid.for_day.expectation, "planned_cvar": bid.for_day.cvar}
         self._has_slipped = False
-        for start_us, quantity_mw, point, quantiles in zip(bid.starts_us, bought_mw, bid.point, bid.quantiles, strict=True):
+        for start_us, quantity_mw, point, quantiles in zip(
+            bid.starts_us, bought_mw, bid.point, bid.quantiles, strict=True
+        ):
             forecast = dict(zip(("forecast", *QUANTILE_COLUMNS), (point, *quantiles), strict=True))
             self._bids[int(start_us)] = float(quantity_mw), forecast | of_the_day

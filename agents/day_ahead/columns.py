@@ -43,7 +43,11 @@ class ExtraColumn(Settings):
         from replay_data.prices.reading import read_quantities
 
         series = read_quantities(self.file, series=self.series, timezone=self.timezone)
-        values = series.start_us + series.minutes * MINUTE_US * np.arange(len(series.prices)), series.minutes, series.prices
+        values = (
+            series.start_us + series.minutes * MINUTE_US * np.arange(len(series.prices)),
+            series.minutes,
+            series.prices,
+        )
         if self.published_at is None:
             return Column.delayed(*values, to_microseconds(self.delay or timedelta()))
         return Column.daily(*values, zone, self.published_at, self.days_before)

@@ -37,6 +37,7 @@ class SeriesPlanner:
                 raise InputError(
                     f"forecast should be a whole number of {self._timetable.step_minutes}-minute intervals"
                 )
+        self._same_level_mwh = max(_SAME_LEVEL_MWH, 3 * self._timetable.drawn_mwh_per_lot)
         self._planned = range(0)
         self._moves_mwh = self._start_levels_mwh = np.zeros(0)
 
@@ -54,7 +55,9 @@ class SeriesPlanner:
         level_mwh, allowances_mwh = self._holdings.state_before(first)
         # The rest of an optimal plan is optimal, once nothing new can come into view.
         is_current = bonuses_per_mwh is None and self._forecast is None and self._planned.stop == len(self._intervals)
-        if not (is_current and abs(self._start_levels_mwh[first - self._planned.start] - level_mwh) < _SAME_LEVEL_MWH):
+        if not (
+            is_current and abs(self._start_levels_mwh[first - self._planned.start] - level_mwh) < self._same_level_mwh
+        ):
             buy_prices = sell_prices = self._prices(first, first + seen_count, end)
             if bonuses_per_mwh is not None:
                 bonuses_per_mwh = np.pad(bonuses_per_mwh, ((0, end - first - seen_count), (0, 0)))
@@ -82,6 +85,10 @@ class SeriesPlanner:
 
     def _change(self, first: int, due: slice, level_mwh: float, allowances_mwh: Floats) -> Change | None:
         moves_mwh = self._moves_mwh[due]
+        if due.start and moves_mwh[0]:
+            # An older plan is followed by its levels, so that rounding to lots does not add up.
+            moves_mwh = moves_mwh.copy()
+            moves_mwh[0] += self._start_levels_mwh[due.start] - level_mwh
         held_lots = self._holdings.net_lots[first : first + len(moves_mwh)]
         if not (moves_mwh.any() or held_lots.any()):
             return None

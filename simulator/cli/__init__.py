@@ -8,7 +8,15 @@ from typing import Annotated
 
 import typer
 
-from simulator.cli import agent_commands, data_commands, price_commands, report_commands, run_commands, study_commands
+from simulator.cli import (
+    agent_commands,
+    data_commands,
+    price_commands,
+    price_data_commands,
+    report_commands,
+    run_commands,
+    study_commands,
+)
 
 app = typer.Typer(
     help="Replay continuous intraday power markets, and let battery agents trade them.",
@@ -23,6 +31,7 @@ for _panel, _module in (
     ("Studies", price_commands),
     ("Agents", agent_commands),
     ("Market data", data_commands),
+    ("Market data", price_data_commands),
 ):
     for _command in _module.COMMANDS:
         app.command(rich_help_panel=_panel)(_command)

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from simulator.report.markup import Html, join, table, tag
 from simulator.report.run_view import AgentView, RunView
 from simulator.report.wording import counted, number, percent
+from simulator.scenario.costs import Fees
 
 
 def sentence(run: RunView) -> str:

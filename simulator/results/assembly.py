@@ -21,7 +21,12 @@ from simulator.scenario.schema import Scenario
 from simulator.settlement import own_trades, settle
 
 
-def assemble(scenario: Scenario, playback: Playback | PricePlayback, seats: Mapping[str, tuple[Loop, Seat]], auction: Auction | None) -> Result:
+def assemble(
+    scenario: Scenario,
+    playback: Playback | PricePlayback,
+    seats: Mapping[str, tuple[Loop, Seat]],
+    auction: Auction | None,
+) -> Result:
     products, folders = playback.products, folder_names(scenario.agents)
     data = playback.describe() | {"end": format_time(playback.end_us)}
     notes, figures, agents = list(data_notes(data)), dict[str, Any](), {}
@@ -47,7 +52,9 @@ def assemble(scenario: Scenario, playback: Playback | PricePlayback, seats: Mapp
         total = scenario.fees.total_per_mwh
         for own_figures in figures.values():
             paid_mwh = own_figures["fees"] / total if total else 0.0
-            own_figures["named_fees"] = {fee: round(paid_mwh * rate, 6) for fee, rate in scenario.fees.named_per_mwh.items()}
+            own_figures["named_fees"] = {
+                fee: round(paid_mwh * rate, 6) for fee, rate in scenario.fees.named_per_mwh.items()
+            }
     delivery = {"from": products.days[0].isoformat(), "to": products.days[-1].isoformat()}
     summary = {
         "format": FORMAT,

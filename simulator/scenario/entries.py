@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
-from pydantic import ValidationError
+from pydantic import BaseModel, ValidationError
 from pydantic_core import InitErrorDetails, PydanticCustomError
 
 from agents import Agent, Battery
@@ -82,8 +82,17 @@ def _agent(kind: Agent | type[Agent], parameters: dict[str, Any], context: Any) 
         return kind
     # An object may carry state beside its parameters, such as a trained model.
     fields = type(kind).model_fields
-    changed = type(kind).model_validate({name: getattr(kind, name) for name in fields} | parameters, context=context)
+    values = {name: getattr(kind, name) for name in fields}
+    changed = type(kind).model_validate(_merged(values, parameters), context=context)
     return kind.model_copy(update={name: getattr(changed, name) for name in fields})
+
+
+def _merged(value: Any, change: Any) -> Any:
+    """A change to one key of a nested parameter keeps its other keys."""
+    if not (isinstance(change, Mapping) and isinstance(value, Mapping | BaseModel)):
+        return change
+    values = dict(value)
+    return values | {key: _merged(values.get(key), own) for key, own in change.items()}
 
 
 def _override(block_type: type[Block], base: Block | None, own: Any, context: Any) -> tuple[Block, dict[str, Any]]:

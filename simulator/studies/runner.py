@@ -147,7 +147,7 @@ class Runner:
         """The scenario's delivery days and its zone, both of which may come from the data."""
         # Before the files are read, so that a change to them from now on is noticed.
         self.inputs(scenario)
-        if scenario.data.prices is not None:
+        if not scenario.data.has_orders:
             return PricePlayback(scenario, read_series(scenario)).products
         scenario = self._on_a_store(scenario)
         with open_data(scenario) as tape, closing(Playback(tape, scenario, scenario.market.products)) as playback:
@@ -161,7 +161,7 @@ class Runner:
         except Exception as error:
             raise _cannot_travel(error) from error
         # The warm-up replays orders, and so would compile much that a price series never needs.
-        solvers = solvers_of(scenario) if scenario.data.prices is None else frozenset()
+        solvers = solvers_of(scenario) if scenario.data.has_orders else frozenset()
         return Job(pickled, inputs.sources, self._engine, needed, solvers)
 
     def _on_a_store(self, scenario: Scenario) -> Scenario:

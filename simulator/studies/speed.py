@@ -49,7 +49,7 @@ def speed(
     A market that the scenario generates is traded under `seeds` seeds, counting up from its own.
     """
     scenario, agent, notes = one_agent(loaded(scenario), agent)
-    if scenario.data.prices is not None:
+    if not scenario.data.has_orders:
         raise scenario.mistake(("data", "prices"), "speed is measured on orders; a price series does not move")
     speeds = [*_speeds("interval", intervals), *_speeds("latency", latencies)]
     if all(sum(each.axis == axis for each in speeds) < 2 for axis in ("interval", "latency")):

@@ -10,6 +10,7 @@ from pydantic import BaseModel
 from agents import Agent
 from exchange.errors import InputError
 from exchange.settings import suggestion
+from simulator.auction import bidder_of
 from simulator.scenario.schema import Scenario
 from simulator.studies.fingerprint import Fingerprint
 
@@ -32,7 +33,11 @@ def one_agent(scenario: Scenario, name: str | None) -> tuple[Scenario, str, list
     if name is None and len(scenario.agents) > 1:
         notes.append(f"This studies {chosen}, the scenario's first agent; `--agent` names another.")
     if scenario.book == "separate":
-        scenario = scenario.model_copy(update={"agents": {chosen: scenario.agents[chosen]}})
+        has_auction = scenario.data.has_orders and scenario.data.prices is not None
+        kept = {chosen, bidder_of(scenario)} if has_auction else {chosen}
+        scenario = scenario.model_copy(
+            update={"agents": {key: each for key, each in scenario.agents.items() if key in kept}}
+        )
     return scenario, chosen, notes
 
 

@@ -15,7 +15,7 @@ ROW = "2024-06-02T11:00+02:00,2024-06-03T00:00+02:00,20\n"
 
 
 def forecast_of(path):
-    return read_forecasts(path).forecast(before(DAY, market(DAY)[0]), HOURLY.horizon(DAY))
+    return read_forecasts(path, BERLIN).forecast(before(DAY, market(DAY)[0]), HOURLY.horizon(DAY))
 
 
 def test_a_bid_takes_the_latest_forecast_issued_by_then(tmp_path):
