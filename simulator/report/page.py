@@ -67,9 +67,9 @@ def _with_foresight(summary: Mapping[str, Any]) -> list[str]:
     grid = summary.get("options", {}).get("grid", ())
     rows = [summary, *(figures_in(row, grid) for name in summary.get("tables", ()) for row in summary.get(name, ()))]
     names += [row.get("agent", summary.get("agent", "An agent")) for row in rows if row.get("foresight")]
-    # Training keeps no figures of its runs, only their notes.
-    if not names and "tables" in summary and any("uses foresight" in note for note in summary["notes"]):
-        names = ["An agent"]
+    # A study of one agent may keep no figures of its runs, only their notes.
+    if "agent" in summary and any(f"{summary['agent']}: uses foresight" in note for note in summary["notes"]):
+        names.append(summary["agent"])
     return list(dict.fromkeys(names))
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 
 from simulator.report import provenance
+from simulator.report.cycle_cost_study import cycle_cost_parts
 from simulator.report.markup import NOTHING, Html, section, table
 from simulator.report.page import page
 from simulator.report.speed_study import speed_parts
@@ -16,6 +17,7 @@ Parts = Callable[[Study, Money], Iterator[Html]]
 """Yields what stands directly under the answer, and then the sections."""
 
 _KINDS: dict[str, tuple[str, Parts]] = {
+    "cycle-cost": ("Cycle cost", cycle_cost_parts),
     "speed": ("Speed study", speed_parts),
     "sweep": ("Sweep", sweep_parts),
     "tune": ("Walk-forward training", tune_parts),

@@ -6,7 +6,9 @@ from dataclasses import replace
 import polars as pl
 import pytest
 
+from simulator import Scenario, cycle_cost
 from simulator.studies.study import Study
+from tests.simulator.markets import write_csv
 from tests.simulator.report.pages import MARKUP, Page
 
 
@@ -67,6 +69,19 @@ def test_a_sweep_over_price_files_claims_no_currency_and_foresight_is_labelled(s
         False,
     ]
     assert f"Foresight. {MARKUP} was" in Page(tmp_path / "out").text["top"]
+
+
+def test_a_cycle_cost_is_marked_on_its_curve(tmp_path):
+    # One cycle gains 80 and another 20, so a cost of 20 is where the second stops paying.
+    prices = {2: 10, 6: 90, 12: 40, 18: 60}
+    rows = (f"2021-10-04T{hour:02}:00Z,{prices.get(hour, 50)}" for hour in range(24))
+    data = {"prices": write_csv(tmp_path / "prices.csv", "time,price", *rows)}
+    scenario = Scenario(data=data, battery={"capacity_mwh": 1, "power_mw": 1}, agents={"best": "oracle"})
+    cycle_cost(scenario, tmp_path / "out", target=1.5, cache=tmp_path / "cache")
+    page = Page(tmp_path / "out")
+    found = [figure["data"][1] for figure in page.figures["Cycles and profit against cost"]]
+    assert [(point["x"], point["y"]) for point in found] == [([20], [1.5]), ([20], [90])]
+    assert "Foresight. best was" in page.text["top"]
 
 
 def test_a_study_of_another_kind_shows_its_tables(studies, tmp_path):
