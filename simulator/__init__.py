@@ -5,10 +5,12 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from exchange.errors import InputError
+    from replay_data.prices.fetching.download import fetch_prices
     from simulator.errors import AgentError
     from simulator.market_data.exports import book, price_curves, product_statistics, snapshots, trades
     from simulator.market_data.ranking import rank
     from simulator.market_data.tapes import convert, inspect, synth
+    from simulator.report import rebuild_report
     from simulator.results.result import Result
     from simulator.scenario.schema import Scenario
     from simulator.simulation import Simulation, run
@@ -28,10 +30,12 @@ __all__ = [
     "book",
     "convert",
     "cycle_cost",
+    "fetch_prices",
     "inspect",
     "price_curves",
     "product_statistics",
     "rank",
+    "rebuild_report",
     "run",
     "snapshots",
     "speed",
@@ -43,10 +47,12 @@ __all__ = [
 
 _HOMES = {
     "exchange.errors": ["InputError"],
+    "replay_data.prices.fetching.download": ["fetch_prices"],
     "simulator.errors": ["AgentError"],
     "simulator.market_data.exports": ["book", "price_curves", "product_statistics", "snapshots", "trades"],
     "simulator.market_data.ranking": ["rank"],
     "simulator.market_data.tapes": ["convert", "inspect", "synth"],
+    "simulator.report": ["rebuild_report"],
     "simulator.results.result": ["Result"],
     "simulator.scenario.schema": ["Scenario"],
     "simulator.simulation": ["Simulation", "run"],
