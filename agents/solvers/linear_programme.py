@@ -1,12 +1,14 @@
 """A mixed-integer linear programme, built in blocks and solved by HiGHS in a way that Ctrl-C can end."""
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
-import highspy
 import numpy as np
 from numpy.typing import ArrayLike
 
 from agents.solvers.records import Floats, Integers
+
+if TYPE_CHECKING:
+    import highspy
 
 _POLL_SECONDS = 0.1
 
@@ -42,6 +44,9 @@ class LinearProgramme:
         self._entries.append(_table(rows, columns, factors))
 
     def maximise(self, gap: float, time_limit_seconds: float) -> Optimum:
+        # Imported here and below, since most runs solve no programme.
+        import highspy
+
         highs = highspy.Highs()
         options = {"output_flag": False, "mip_rel_gap": gap, "mip_abs_gap": 1e-5, "time_limit": time_limit_seconds}
         # HiGHS's own tolerance would let a plan overfill the battery by more than settlement allows.
@@ -65,7 +70,9 @@ class LinearProgramme:
         values = np.array(solution.col_value) if found else None
         return Optimum(values, status.name == "kTimeLimit", np.array(solution.row_dual))
 
-    def _pass_to(self, highs: highspy.Highs) -> None:
+    def _pass_to(self, highs: "highspy.Highs") -> None:
+        import highspy
+
         low, high, gain, whole = np.concatenate(self._columns, axis=1)
         row_low, row_high = np.concatenate(self._rows, axis=1)
         rows, columns, factors = np.concatenate(self._entries, axis=1)
