@@ -43,6 +43,7 @@ class Timetable:
         limits: tuple[PeriodLimit, ...] = (),
         opening_lots: Integers | None = None,
         end_us: int | None = None,
+        is_bid_daily: bool = False,
     ) -> None:
         self.battery = battery
         self.products = products
@@ -62,7 +63,7 @@ class Timetable:
         self.periods, self.allowances_mwh = self._cycle_periods()
         self.opening_lots = np.zeros(len(self.starts_us), np.int64) if opening_lots is None else opening_lots
         """The net position of each step before any intraday trade."""
-        self._later_levels_mwh = None if opening_lots is None else self._levels_for_opening_positions()
+        self._later_levels_mwh = None if opening_lots is None else self._levels_for_opening_positions(is_bid_daily)
         # Whole lots seldom fill a battery to the brim, so a target is never nearer to it than one lot.
         highest_mwh = self.steps["high_mwh"][-1] - self.stored_mwh_per_lot * self.step_count.max() + 2 * TOLERANCE_MWH
         self.final_mwh = min((battery.final_soc or 0.0) * battery.capacity_mwh, float(highest_mwh))
@@ -107,11 +108,17 @@ class Timetable:
         by_day = np.array(columns, np.int64).reshape(len(columns), len(self.products.days)).T
         return np.ascontiguousarray(by_day[self.products.day_index(self.starts_us)]), np.array(allowances_mwh)
 
-    def _levels_for_opening_positions(self) -> list[tuple[float, float]]:
+    def _levels_for_opening_positions(self, is_bid_daily: bool) -> list[tuple[float, float]]:
         lows_mwh, highs_mwh = self.steps["low_mwh"].tolist(), self.steps["high_mwh"].tolist()
         changes_mwh = self.level_changes(self.opening_lots).tolist()
         low_mwh, high_mwh, levels_mwh = -np.inf, np.inf, []
+        day_ends = np.flatnonzero(np.diff(self.products.day_index(self.starts_us))).tolist() if is_bid_daily else []
+        planned_mwh = self.battery.initial_mwh + np.cumsum(changes_mwh)
+        handed_over_mwh = dict(zip(day_ends, planned_mwh[day_ends].tolist(), strict=True))
         for step in reversed(range(len(self.steps))):
+            if step in handed_over_mwh:
+                # The next day is not bid yet, so all that is known is the level from which its bid will start.
+                low_mwh, high_mwh = (handed_over_mwh[step] + lots * self.drawn_mwh_per_lot for lots in (-0.5, 0.5))
             low_mwh, high_mwh = (min(max(edge, lows_mwh[step]), highs_mwh[step]) for edge in (low_mwh, high_mwh))
             levels_mwh.append((low_mwh, high_mwh))
             low_mwh, high_mwh = low_mwh - changes_mwh[step], high_mwh - changes_mwh[step]

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from datetime import timedelta
 
 import numpy as np
 
 from agents.day_ahead.agent import DayAhead
 from agents.rolling_intrinsic import Oracle
 from exchange.products import Products
-from exchange.times import MINUTE_US
+from exchange.times import MINUTE_US, local_time_us
 from simulator.participant import OpeningPositions
 from simulator.results.result import Result
 from simulator.scenario.schema import Scenario
@@ -37,6 +38,7 @@ def hold_auction(scenario: Scenario, products: Products, run: Callable[[Scenario
             raise scenario.mistake(
                 ("agents", name), f"it takes over the positions of {bidder}, so needs the same battery"
             )
+    _refuse_late_results(scenario, bidder, products)
     step_mw = market.bid_step_mw or market.lot_mw
     if market.lots(step_mw) % 1:
         raise scenario.mistake(("market", "bid_step_mw"), f"should be a whole number of lots of {market.lot_mw:g} MW")
@@ -55,6 +57,15 @@ def hold_auction(scenario: Scenario, products: Products, run: Callable[[Scenario
         cause = f"the day-ahead positions last {minutes} minutes; trade products of that length, or set data.resample"
         raise scenario.mistake(("market", "products"), cause)
     return Auction(result, bidder, _opening_positions(result, bidder, products, minutes // shortest))
+
+
+def _refuse_late_results(scenario: Scenario, bidder: str, products: Products) -> None:
+    agent = scenario.agents[bidder].agent
+    assert isinstance(agent, DayAhead)
+    results_us = local_time_us(products.days[0] - timedelta(1), products.market.zone, agent.results_at)
+    if results_us > products.table["opens_us"].min():
+        cause = "is after market.opens, so intraday agents would trade on positions that they cannot know yet"
+        raise scenario.mistake(("agents", bidder, "results_at"), cause)
 
 
 def _opening_positions(result: Result, bidder: str, products: Products, width: int) -> OpeningPositions:

@@ -14,7 +14,7 @@ from agents.timetable import PeriodLimit, Timetable
 from exchange.errors import InputError
 from exchange.posted_prices import Intervals
 from exchange.products import Products
-from exchange.times import DAY_US, MINUTE_US, format_time
+from exchange.times import MINUTE_US, format_time
 from simulator.scenario.costs import Deviations
 from simulator.scenario.entries import Entry
 from simulator.scenario.schema import Scenario
@@ -53,7 +53,11 @@ class Participant:
 
 
 def battery_in_service(battery: Battery, products: Products) -> Battery:
-    return battery.in_service((products.end_us - products.start_us) / (365 * DAY_US))
+    # In whole days, so that an auction and the trading after it meet the same battery.
+    faded = battery.in_service(len(products.days) / 365)
+    if min(faded.capacity_mwh / battery.capacity_mwh, faded.charge_efficiency, faded.discharge_efficiency) < 0.01:
+        raise InputError("fade and losses leave the battery under 1% of its capacity or efficiency; each is a share")
+    return faded
 
 
 def prepare(scenario: Scenario, name: str, products: Products, opening: OpeningPositions | None = None) -> Participant:
@@ -61,7 +65,8 @@ def prepare(scenario: Scenario, name: str, products: Products, opening: OpeningP
     entry, left_out = scenario.agents[name], Counter[str]()
     battery = battery_in_service(entry.battery, products)
     limits = _read_limits(battery, battery.limits, products, left_out) if battery.limits else ()
-    has_opening = opening is not None or battery.opening_positions is not None
+    is_bid_daily = opening is not None
+    has_opening = is_bid_daily or battery.opening_positions is not None
     opening = opening or OpeningPositions.none(
         (products.end_us - products.start_us) // (products.lengths[0] * MINUTE_US)
     )
@@ -69,7 +74,7 @@ def prepare(scenario: Scenario, name: str, products: Products, opening: OpeningP
         if isinstance(products, Intervals):
             raise InputError("opening_positions are for trading on order books afterwards, and the data is prices")
         _read_opening_positions(battery.opening_positions, products, opening, left_out)
-    timetable = Timetable(battery, products, limits, opening.lots if has_opening else None)
+    timetable = Timetable(battery, products, limits, opening.lots if has_opening else None, is_bid_daily=is_bid_daily)
     signals = _read_signals(entry.agent.signals, products) if entry.agent.signals else Signals()
     costs = scenario.fees.total_per_mwh, scenario.deviations
     return Participant(name, entry, timing_of(entry, products), timetable, *costs, opening, signals, dict(left_out))
