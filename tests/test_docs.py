@@ -59,6 +59,9 @@ def test_table_example_is_read_whole(text, tmp_path):
 @pytest.mark.parametrize("path", sorted((ROOT / "scenarios").glob("*.yaml")), ids=lambda path: path.name)
 def test_shipped_scenario_trades(path):
     scenario = Scenario.load(path)
+    if path.name.startswith("day-ahead"):
+        # These read the user's own download, and tests/simulator/day_ahead runs them on other prices.
+        return
     smaller = {"data.synthetic.days": 2, "data.synthetic.orders_per_day": 10_000}
     assert run(scenario.changed(smaller)).table["traded_mwh"].min() > 0
 

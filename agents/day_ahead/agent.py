@@ -11,7 +11,7 @@ from typing import Any, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from agents.agent import Agent
+from agents.agent import Agent, overrides
 from agents.day_ahead import naive
 from agents.day_ahead.bidder import Bidder, Bidding
 from agents.day_ahead.boosted import BoostedForecaster, Boosting
@@ -50,7 +50,9 @@ class DayAhead(Bidding, Agent):
     def _implied_settings(cls, given: Any) -> Any:
         if isinstance(given, dict):
             given = {"forecaster": "file"} | given if given.get("forecasts") else given
-            given = given | {"look_ahead": "all"} if given.get("forecaster") == "foresight" else given
+            # `all` follows the forecaster both ways, so that a resolved scenario or a sweep can change that alone.
+            if given.get("look_ahead") in (None, "all"):
+                given = given | {"look_ahead": "all" if given.get("forecaster") == "foresight" else None}
         return given
 
     @model_validator(mode="after")
@@ -59,19 +61,23 @@ class DayAhead(Bidding, Agent):
             raise ValueError("results_at should be after auction_closes")
         if (self.forecaster == "file") != (self.forecasts is not None):
             raise ValueError("`forecaster: file` and forecasts go together")
-        if self.wake != "update" or (self.look_ahead is not None and self.forecaster != "foresight"):
+        if self.wake != "update" or isinstance(self.look_ahead, timedelta):
             raise ValueError("it bids once a day and sees no price in advance, so it takes no wake and no look_ahead")
+        if self.signals is not None:
+            raise ValueError("it reads no signals; give it columns, or forecasts")
         return self
 
-    def make_forecaster(self, desk: Desk) -> Forecaster:
-        """Override this to bid on a forecaster of your own. It is called once, at the first interval."""
+    @property
+    def reads_columns(self) -> bool:
+        return self.forecaster == "boosted" or overrides(self, "make_forecaster", DayAhead)
+
+    def make_forecaster(self) -> Forecaster:
+        """Override this to bid on a forecaster of your own. It gets no desk, which shows prices later than the bid."""
         if self.forecasts is not None:
             # Imported here, since the readers take a while to load.
             from agents.day_ahead.given import read_forecasts
 
-            return read_forecasts(self.forecasts, desk.market.zone)
-        if self.forecaster == "foresight":
-            return naive.Foresight(self._seen_prices(desk))
+            return read_forecasts(self.forecasts, self._calendar.zone)
         return BoostedForecaster(self.boosting) if self.forecaster == "boosted" else _NAIVE[self.forecaster]()
 
     def on_start(self, desk: Desk) -> None:
@@ -84,13 +90,16 @@ class DayAhead(Bidding, Agent):
         self._published_us = Column.daily(
             starts_us, timetable.step_minutes, 0.0 * starts_us, zone, self.results_at
         ).published_us
-        self._bidder: Bidder | None = None
+        # Foresight has its prices only once the intervals have opened.
+        self._bidder = None if self.forecaster == "foresight" else Bidder(self.make_forecaster(), self)
         self._bids: dict[int, tuple[float, dict[str, Any]]] = {}
         self._day: date | None = None
         self._has_slipped = False
 
     def on_wake(self, desk: Desk) -> None:
         now_us, account = to_microseconds(desk.now), account_of(desk)
+        if not len(account.open_products):
+            return
         if (day := local_day(now_us, self._calendar.zone)) != self._day:
             self._day = day
             self._bid(desk, day)
@@ -99,15 +108,15 @@ class DayAhead(Bidding, Agent):
         bought_mw, values = bid
         desk.record(bid_mw=bought_mw, **values)
         product = account.product(int(account.open_products[0]))
-        if (price := desk.best_ask(product)) is not None:
-            # An earlier interval with no price did not clear, and may have left the battery short of the bid.
-            room, send = (desk.room_to_buy, desk.buy) if bought_mw > 0 else (desk.room_to_sell, desk.sell)
-            if bought_mw and (
-                quantity_mw := min(abs(bought_mw), room(product)) if self._has_slipped else abs(bought_mw)
-            ):
-                send(product, quantity_mw, price, "fok")
-        elif bought_mw:
+        if not bought_mw:
+            return
+        if (price := desk.best_ask(product)) is None:
             self._has_slipped = True
+            return
+        room, send = (desk.room_to_buy, desk.buy) if bought_mw > 0 else (desk.room_to_sell, desk.sell)
+        # An earlier interval with no price did not clear, and may have left the battery short of the bid.
+        if quantity_mw := min(abs(bought_mw), room(product) if self._has_slipped else np.inf):
+            send(product, quantity_mw, price, "fok")
 
     def _seen_prices(self, desk: Desk) -> Column:
         history = desk.price_history()
@@ -121,18 +130,25 @@ class DayAhead(Bidding, Agent):
         if not np.array_equal(day_starts_us, timetable.starts_us[first : first + len(day_starts_us)]):
             # The data has only a part of this day.
             return
-        self._bidder = self._bidder or Bidder(self.make_forecaster(desk), self)
+        self._bidder = self._bidder or Bidder(naive.Foresight(self._seen_prices(desk)), self)
         level_mwh, allowances_mwh = account.holdings.state_before(first)
 
         def window_at(prices: Floats) -> Window:
             prices = prices[: len(timetable.steps) - first]
             return self._windows.cut(first, prices, prices, level_mwh, allowances_mwh)
 
-        bid = self._bidder.bid(Published(bid_us, self._calendar, self._seen_prices(desk), self._extras), window_at)
+        published = Published(bid_us, self._calendar, self._seen_prices(desk), self._extras)
+        late = [
+            name
+            for name, column in published.extras.items()
+            if np.isnan(column.over(day_starts_us, self._calendar.minutes)).any()
+        ]
+        bid = self._bidder.bid(published, window_at)
         bought_mw = desk.market.quantities_mw(
             timetable.deliverable_lots(first, bid.moves_mwh, level_mwh, allowances_mwh)
         )
-        of_the_day = {"bid_at": format_time(bid_us), "is_calibrated": bid.is_calibrated}
+        of_the_day: dict[str, Any] = {"bid_at": format_time(bid_us), "is_calibrated": bid.is_calibrated}
+        of_the_day["late_columns"] = ", ".join(late) or None
         of_the_day |= {"planned_profit": bid.for_day.expectation, "planned_cvar": bid.for_day.cvar}
         self._has_slipped = False
         for start_us, quantity_mw, point, quantiles in zip(

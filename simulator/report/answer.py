@@ -45,6 +45,7 @@ def overview(run: RunView) -> Html:
     columns: dict[str, tuple[str, Callable[..., str]]] = {
         "profit": (money.label("Profit"), lambda value: number(value, 2)),
         "share_of_oracle": ("Share of oracle", percent),
+        "capture": ("Capture", percent),
         "annual_profit_per_mw": (money.label("A year per MW"), number),
         "cycles_per_day": ("Cycles a day", lambda value: number(value, 2)),
         "traded_mwh": ("Traded, MWh", lambda value: number(value, 1)),
@@ -72,10 +73,13 @@ def _circumstances(run: RunView) -> str:
             f"{percent(first.charge_efficiency * first.discharge_efficiency, 2)} round trip",
             f"wear {run.money.rate(first.degradation_per_mwh)}",
         ]
+        parts += [f"{percent(first.transmission_loss)} lost in transmission each way"] * bool(first.transmission_loss)
     parts.append(f"fee {run.money.rate(Fees(**run.settings['fees']).total_per_mwh)}")
+    if run.auction:
+        parts.append(f"day-ahead prices of {run.auction['series']}")
     if run.has_orders:
         parts.append(f"{' and '.join(map(str, run.settings['market']['products']))}-minute products")
-        if len(run.agents) > 1:
+        if len(run.on_books) > 1:
             parts.append("one shared book" if run.settings["book"] == "shared" else "each agent alone in the market")
     elif series := run.summary["data"].get("series"):
         parts.append(f"prices of {series}")

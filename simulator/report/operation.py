@@ -21,6 +21,7 @@ _LEVEL_COLOURS = [[0, "#f1f5fb"], [0.5, "#6ea3e6"], [1, "#123c7c"]]
 def price_position_and_level(run: RunView) -> Html:
     price = "The last traded price of each product" if run.has_orders else "The price of each interval"
     lead = f"{price}, the net position held for it, and the energy stored. Times are those of {run.zone.key}."
+    lead += " An agent that only bids the auction has the auction's prices." * bool(run.auction)
     return section("Price, position and level", lead, run.per_agent(partial(_timeline, run)))
 
 
@@ -62,10 +63,10 @@ def _timeline(run: RunView, agent: AgentView) -> Html:
         hoversubplots="axis",
     )
     cut = f"To keep this file small, only the first {len(schedule):,} of {len(whole):,} steps are drawn."
-    return tag("div.windowed", drawn, _window_buttons(run), remark(cut) if len(schedule) < len(whole) else NOTHING)
+    return tag("div.windowed", drawn, window_buttons(run), remark(cut) if len(schedule) < len(whole) else NOTHING)
 
 
-def _window_buttons(run: RunView) -> Html:
+def window_buttons(run: RunView) -> Html:
     if run.day_count == 1:
         return NOTHING
     spans = [(name, days) for name, days in (("Day", 1), ("Week", 7), ("Month", 31)) if days < run.day_count]

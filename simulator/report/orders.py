@@ -13,9 +13,9 @@ _LAST_HOUR = 47
 
 
 def time_to_delivery(run: RunView) -> Html:
-    if not run.has_orders:
+    if not run.on_books:
         return NOTHING
-    own = [_own_by_hour(agent) for agent in run.agents]
+    own = [_own_by_hour(agent) for agent in run.on_books]
     market = np.zeros(_LAST_HOUR + 1, np.int64)
     if run.activity is not None:
         np.add.at(market, run.activity["minutes_to_delivery"].to_numpy() // 60, run.activity["orders"].to_numpy())
@@ -31,7 +31,7 @@ def time_to_delivery(run: RunView) -> Html:
             "line": {"color": agent.colour, "width": 2},
             "marker": {"size": 4},
         }
-        for agent, counts in zip(run.agents, own, strict=True)
+        for agent, counts in zip(run.on_books, own, strict=True)
     ]
     bars = {"type": "bar", "name": "market", "marker": {"color": charts.GREY}, "width": 0.85, "yaxis": "y2"}
     traces.append(bars | {"y": market[:hours].tolist()})
@@ -46,7 +46,9 @@ def time_to_delivery(run: RunView) -> Html:
     lead = (
         "Orders sent in each hour before delivery: the agents' own, and the market's new orders in the same products."
     )
-    return section("Orders by time to delivery", lead, legend((each.title, each.colour) for each in run.agents), drawn)
+    return section(
+        "Orders by time to delivery", lead, legend((each.title, each.colour) for each in run.on_books), drawn
+    )
 
 
 def _own_by_hour(agent: AgentView) -> NDArray[np.intp]:
@@ -55,9 +57,9 @@ def _own_by_hour(agent: AgentView) -> NDArray[np.intp]:
 
 
 def missed_orders(run: RunView) -> Html:
-    if not run.has_orders:
+    if not run.on_books:
         return NOTHING
-    shares = [each.figures["orders_missed"] / max(each.figures["orders_sent"], 1) for each in run.agents]
+    shares = [each.figures["orders_missed"] / max(each.figures["orders_sent"], 1) for each in run.on_books]
     rows = [
         [
             agent.label,
@@ -68,14 +70,14 @@ def missed_orders(run: RunView) -> Html:
             number(agent.figures["orders_rejected"]),
             number(agent.figures["imbalance_mwh"], 2),
         ]
-        for agent, share in zip(run.agents, shares, strict=True)
+        for agent, share in zip(run.on_books, shares, strict=True)
     ]
     bars = charts.lying_bars(
         "Orders missed, % of those sent",
-        [charts.short(agent.title) for agent in run.agents],
+        [charts.short(agent.title) for agent in run.on_books],
         [100 * share for share in shares],
         [percent(share) for share in shares],
-        [agent.colour for agent in run.agents],
+        [agent.colour for agent in run.on_books],
     )
     return section(
         "Missed orders",

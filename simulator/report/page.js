@@ -66,8 +66,9 @@ function moveWindow(plot, { days, shift }) {
 // One spike in a year would otherwise flatten the prices of every other week.
 function fitPrices(plot) {
   const [from, to] = shownSpan(plot).map(wallClock);
-  const { x, y } = plot.data[0];
-  const shown = y.filter((price, place) => price !== null && x[place] <= to && (x[place + 1] ?? to) > from);
+  const inView = ({ x, y }) =>
+    y.filter((price, place) => price !== null && x[place] <= to && (x[place + 1] ?? to) > from);
+  const shown = plot.data.filter((trace) => !trace.yaxis).flatMap(inView);
   if (!shown.length) return;
   const [low, high] = [Math.min, Math.max].map((pick) => shown.reduce((best, price) => pick(best, price)));
   const margin = (high - low) / 15 || 1;

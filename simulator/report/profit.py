@@ -1,6 +1,6 @@
 """The sections on money: how it came in over time, what it is made of, and the metrics."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
 import polars as pl
@@ -19,6 +19,9 @@ _PARTS = {
     "degradation_cost": ("Wear", -1),
     "imbalance_cost": ("Imbalance", -1),
 }
+
+Line = tuple[str, str, Callable[..., str]]
+"""A figure's label, its meaning, and how it is written."""
 
 
 def cumulative_profit(run: RunView) -> Html:
@@ -59,6 +62,9 @@ def cash_to_profit(run: RunView) -> Html:
         for key, (label, sign) in _PARTS.items()
         if key != "opening_cash" or any(agent.figures[key] for agent in run.agents)
     }
+    if any(charges := [agent.figures.get("deviation_cost", 0.0) for agent in run.agents]):
+        parts["Imbalance"] = [both + charge for both, charge in zip(parts["Imbalance"], charges, strict=True)]
+        parts["Deviation"] = [-charge for charge in charges]
     profits = [agent.figures["profit"] for agent in run.agents]
     # A part of profit that this section does not know must show, or the sum would be wrong in silence.
     rest = [profit - sum(amounts) for profit, *amounts in zip(profits, *parts.values(), strict=True)]
@@ -66,13 +72,21 @@ def cash_to_profit(run: RunView) -> Html:
         parts["Other"] = rest
     parts["Profit"] = profits
     places = {agent.name: place for place, agent in enumerate(run.agents)}
-    rows = [[label, *(number(amount, 2) for amount in amounts)] for label, amounts in parts.items()]
+    lines = (line for part in parts.items() for line in (_fees(run) if part[0] == "Fees" else [part]))
+    rows = [[label, *(number(amount, 2) for amount in amounts)] for label, amounts in lines]
     return section(
         "From cash to profit",
         "Sales less purchases, then what it cost to make them. Each figure is rounded by itself.",
         run.per_agent(lambda agent: _waterfall(run, {label: row[places[agent.name]] for label, row in parts.items()})),
         table([run.money.label("Amount"), *(agent.label for agent in run.agents)], rows, style="summed"),
     )
+
+
+def _fees(run: RunView) -> list[tuple[str, list[float]]]:
+    named = [agent.figures.get("named_fees", {}) for agent in run.agents]
+    rest = [sum(own.values()) - agent.figures["fees"] for agent, own in zip(run.agents, named, strict=True)]
+    lines = [(f"Fee: {name}", [-own[name] for own in named]) for name in named[0]]
+    return [("Trading fee" if lines else "Fees", rest), *lines]
 
 
 def _waterfall(run: RunView, amounts: dict[str, float]) -> Html:
@@ -97,9 +111,22 @@ def _waterfall(run: RunView, amounts: dict[str, float]) -> Html:
     return charts.chart("Cash, fees, wear and imbalance adding up to profit", [trace], 300, xaxis=across, yaxis=upward)
 
 
+def defined_table(agents: Sequence[AgentView], lines: Mapping[str, Line]) -> Html:
+    def cell(agent: AgentView, key: str) -> str:
+        is_never = key == "payback_years" and agent.figures.get(key, 0) is None
+        return "never" if is_never else lines[key][2](agent.figures.get(key))
+
+    rows = [
+        [join(label, tag("small", meaning)), *(cell(agent, key) for agent in agents)]
+        for key, (label, meaning, _) in lines.items()
+        if any(key in agent.figures for agent in agents)
+    ]
+    return table(["", *(agent.label for agent in agents)], rows, style="defined")
+
+
 def metrics(run: RunView) -> Html:
     money, tenths, hundredths = run.money, partial(number, decimals=1), partial(number, decimals=2)
-    lines: dict[str, tuple[str, str, Callable[..., str]]] = {
+    lines: dict[str, Line] = {
         "annual_profit": (money.label("Profit a year"), f"Mean daily profit × {DAYS_PER_YEAR}", number),
         "annual_profit_per_mw": (money.label("A year per MW"), "Of discharge power", number),
         "annual_profit_per_mwh": (money.label("A year per MWh"), "Of capacity", number),
@@ -114,22 +141,12 @@ def metrics(run: RunView) -> Html:
         "payback_years": ("Payback, years", "Capital over profit a year", tenths),
         "annual_return": ("Return a year", "Profit a year over capital", percent),
     }
-
-    def cell(agent: AgentView, key: str) -> str:
-        is_never = key == "payback_years" and agent.figures.get(key, 0) is None
-        return "never" if is_never else lines[key][2](agent.figures.get(key))
-
-    rows = [
-        [join(label, tag("small", meaning)), *(cell(agent, key) for agent in run.agents)]
-        for key, (label, meaning, _) in lines.items()
-        if any(key in agent.figures for agent in run.agents)
-    ]
     caveat = f"Figures for a year scale {counted(run.day_count, 'day')} up, and know nothing of other seasons."
     has_holes = any(run.summary["data"].get(key) for key in ("gaps", "missing_days"))
     return section(
         "Metrics",
         "",
-        table(["", *(agent.label for agent in run.agents)], rows, style="defined"),
+        defined_table(run.agents, lines),
         remark(caveat) if run.day_count < DAYS_PER_YEAR else NOTHING,
         remark("The data has holes. They count as time in which nothing was earned.") if has_holes else NOTHING,
     )

@@ -1,6 +1,6 @@
 """A run's report. To add a section, write a function of a `RunView` and list it here; it may return `NOTHING`."""
 
-from simulator.report import answer, operation, orders, profit, provenance, speed
+from simulator.report import answer, forecasts, operation, orders, profit, provenance, risk, speed
 from simulator.report.markup import NOTHING
 from simulator.report.page import page
 from simulator.report.run_view import RunView
@@ -8,7 +8,14 @@ from simulator.results.result import Result
 
 _SECTIONS = (
     speed.profit_against_speed,
+    risk.profit_by_market,
     profit.cumulative_profit,
+    risk.capture_and_risk,
+    risk.agents_over_beta,
+    risk.gross_to_net,
+    forecasts.fan,
+    forecasts.calibration,
+    forecasts.forecast_scores,
     operation.price_position_and_level,
     operation.level_by_day_and_hour,
     operation.ledger,

@@ -44,6 +44,11 @@ class RunView:
             AgentView(name, colour(place), figures, result.settings["agents"][name], result.agents[name])
             for place, (name, figures) in enumerate(result.summary["agents"].items())
         ]
+        self.auction: Mapping[str, Any] | None = result.summary["data"].get("day_ahead")
+        """The day-ahead auction, where one was held before intraday trading."""
+        self.bidders = [agent for agent in self.agents if "capture" in agent.figures]
+        in_auction = self.auction["agents"] if self.auction else ()
+        self.on_books = [agent for agent in self.agents if self.has_orders and agent.name not in in_auction]
         self.in_detail = self.agents[:MOST_IN_DETAIL]
 
     def battery(self, agent: AgentView) -> Battery:

@@ -7,6 +7,7 @@ import polars as pl
 
 from simulator.report import charts
 from simulator.report.markup import NOTHING, Html, breakable, join, legend, section, tag
+from simulator.report.risk import return_against_risk
 from simulator.report.study_tables import MOST_ROWS, cut_short, figures_in, figures_table
 from simulator.report.wording import Money, setting_text
 from simulator.studies.study import Study
@@ -25,6 +26,7 @@ def sweep_parts(study: Study, money: Money) -> Iterator[Html]:
         caption = tag("p.lead", "The most profitable runs. All are listed further down.")
         yield join(caption, _table(ranked.head(_ROWS_AT_THE_TOP // 2), keys, money, runs, "plain"))
     yield _profit_by_key(runs, keys, money)
+    yield _over_beta(runs, keys, money)
     if not is_short:
         lead = "In the order of the grid. A run without figures failed."
         yield section(
@@ -55,6 +57,17 @@ def _profit_by_key(runs: pl.DataFrame, keys: Sequence[str], money: Money) -> Htm
     lead = "Each point is a run, and a line joins runs that differ only in that key. The key's values are not to scale."
     agents = legend(colours.items()) if len(colours) > 1 else NOTHING
     return section("Profit by setting", lead, agents, tag("div.pair", *drawn))
+
+
+def _over_beta(runs: pl.DataFrame, keys: Sequence[str], money: Money) -> Html:
+    lines: dict[str, list[tuple[float, Mapping[str, Any]]]] = {}
+    for row in runs.iter_rows(named=True):
+        key, figures = f"agents.{row['agent']}.beta", figures_in(row, keys)
+        if key in keys and figures.get("realised_cvar") is not None:
+            others = (f"{other} {setting_text(row[other])}" for other in keys if other != key)
+            lines.setdefault(", ".join([row["agent"], *others]), []).append((float(row[key]), figures))
+    curves = [(label, charts.colour(place), line) for place, (label, line) in enumerate(lines.items())]
+    return return_against_risk(curves, money)
 
 
 def _key_chart(runs: pl.DataFrame, key: str, keys: Sequence[str], colours: Mapping[str, str], money: Money) -> Html:

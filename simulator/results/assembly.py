@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from importlib.metadata import version
 from typing import Any
 
+from agents.day_ahead.agent import DayAhead
 from agents.rolling_intrinsic import Oracle
 from exchange.times import format_time
 from simulator.auction import Auction
@@ -14,8 +15,9 @@ from simulator.playback import Playback
 from simulator.price_playback import PricePlayback
 from simulator.reconciliation import reconcile
 from simulator.results import tables
+from simulator.results.day_ahead import bids_by_step, day_ahead_figures, day_ahead_notes
 from simulator.results.metrics import metrics
-from simulator.results.notes import agent_notes, data_notes
+from simulator.results.notes import agent_notes, auction_notes, cost_notes, data_notes
 from simulator.results.result import FORMAT, AgentResult, Result, folder_names
 from simulator.scenario.schema import Scenario
 from simulator.settlement import own_trades, settle
@@ -30,6 +32,7 @@ def assemble(
     products, folders = playback.products, folder_names(scenario.agents)
     data = playback.describe() | {"end": format_time(playback.end_us)}
     notes, figures, agents = list(data_notes(data)), dict[str, Any](), {}
+    notes += cost_notes(scenario)
     if scenario.sweep:
         notes.append("The scenario's sweep block plays no part in a single run; `gridtape sweep` runs it.")
     for name, (loop, seat) in seats.items():
@@ -43,9 +46,14 @@ def assemble(
         for own_figures in figures.values():
             own_figures["foresight"] |= before["agents"][bidder]["foresight"]
         data["day_ahead"] = before["data"] | {"bidder": bidder, "agents": list(before["agents"])}
-        notes += [f"The intraday agents start from the positions of {bidder}, and their profit includes its own."]
-        notes += [f"In the day-ahead auction: {note}" for note in before["notes"]]
-        figures, agents = figures | before["agents"], agents | auction.result.agents
+        # Orders name no currency, and the two markets' money is added up.
+        data |= {"currency": before["data"]["currency"]} if before["data"]["currency"] else {}
+        data["synthetic"] |= before["data"]["synthetic"]
+        notes += auction_notes(bidder, scenario.agents[bidder].battery) if seats else ()
+        notes += [f"In the day-ahead auction: {note}" for note in before["notes"] if note not in notes]
+        for name, own_figures in before["agents"].items():
+            figures[name] = own_figures | {"opening_profit": own_figures["profit"], "intraday_profit": 0.0}
+        agents |= auction.result.agents
     figures = {name: figures[name] | {"folder": folders[name]} for name in scenario.agents}
     agents = {name: agents[name] for name in scenario.agents}
     if scenario.fees.named_per_mwh:
@@ -83,7 +91,12 @@ def _settle_agent(loop: Loop, seat: Seat) -> tuple[AgentResult, dict[str, Any], 
     rejections = (ticket.reason for ticket in seat.gateway.tickets.values() if ticket.status == "rejected")
     notes = list(agent_notes(participant, figures, settlement, next(rejections, "")))
     fills, orders = tables.fills_table(seat, trades, bought_lots), tables.orders_table(seat, timetable.products)
-    return AgentResult(fills, orders, schedule, tables.recorded_table(seat)), figures, notes
+    result = AgentResult(fills, orders, schedule, tables.recorded_table(seat))
+    if isinstance(agent := participant.entry.agent, DayAhead):
+        bids = bids_by_step(result, seat.account.market.zone)
+        figures |= day_ahead_figures(agent, participant, bids)
+        notes += day_ahead_notes(agent, bids)
+    return result, figures, notes
 
 
 def _add_shares_of_the_oracle(scenario: Scenario, figures: dict[str, Any]) -> None:

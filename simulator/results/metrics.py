@@ -1,6 +1,7 @@
 """The figures by which batteries are compared, from an agent's schedule. docs/report.md defines each."""
 
 import math
+from collections.abc import Sequence
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -9,7 +10,7 @@ import polars as pl
 from agents import Battery
 
 DAYS_PER_YEAR = 365
-_HALF_A_CENT = 0.005
+HALF_A_CENT = 0.005
 _IDLE_MW = 1e-9
 
 
@@ -23,6 +24,14 @@ def daily_profits(schedule: pl.DataFrame, zone: ZoneInfo) -> pl.DataFrame:
     # An exact sum does not depend on how polars would share the work among threads.
     profits = [math.fsum(steps) for steps in np.split(schedule["profit"].to_numpy(), first_steps[1:])]
     return pl.DataFrame({"day": days, "profit": profits})
+
+
+def weekly_sums(schedule: pl.DataFrame, zone: ZoneInfo, columns: Sequence[str]) -> pl.DataFrame:
+    """`week`, which is its Monday, and the sums, for each local week that the run touches."""
+    mondays = schedule.select(local_times(zone).dt.date().dt.truncate("1w")).to_series()
+    weeks, first_steps = np.unique(mondays, return_index=True)
+    sums = {name: list(map(math.fsum, np.split(schedule[name].to_numpy(), first_steps[1:]))) for name in columns}
+    return pl.DataFrame({"week": weeks, **sums})
 
 
 def metrics(schedule: pl.DataFrame, battery: Battery, zone: ZoneInfo) -> dict[str, float | None]:
@@ -43,7 +52,7 @@ def metrics(schedule: pl.DataFrame, battery: Battery, zone: ZoneInfo) -> dict[st
         "utilisation": math.fsum(hours[np.abs(flows_mw) > _IDLE_MW]) / total_hours,
         "capacity_factor": _ratio(discharged_mwh, battery.discharge_limit_mw * total_hours),
         "max_drawdown": float((np.maximum.accumulate(running_profits) - running_profits).max()),
-        "losing_days": int((profits < -_HALF_A_CENT).sum()),
+        "losing_days": int((profits < -HALF_A_CENT).sum()),
     }
     if battery.capital_cost is not None:
         figures["payback_years"] = _ratio(battery.capital_cost, round(annual_profit, 2))

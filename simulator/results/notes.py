@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from agents import Intrinsic
+from agents import Battery, Intrinsic
 from exchange.posted_prices import Intervals
 from exchange.times import format_duration
 from simulator.participant import Participant
+from simulator.scenario.schema import Scenario
 from simulator.settlement import Settlement
 
 SYNTHETIC = "The market is synthetic: these figures follow from the generator's assumptions, and are not evidence."
@@ -40,6 +41,19 @@ def data_notes(data: Mapping[str, Any]) -> Iterator[str]:
             yield f"{what}: {', '.join(names[:_MOST_NAMED])}{more}."
 
 
+def cost_notes(scenario: Scenario) -> Iterator[str]:
+    if scenario.deviations is not None:
+        yield "Deviations are synthetic: they are drawn from a seed. No agent plans for their cost."
+    if scenario.market.bid_step_mw and scenario.data.prices is None:
+        yield "market.bid_step_mw has no effect on order books, where market.lot_mw is the step."
+
+
+def auction_notes(bidder: str, battery: Battery) -> Iterator[str]:
+    yield f"The intraday agents start from the positions of {bidder}, and their profit includes its own."
+    if battery.max_cycles_per_week is not None or battery.max_cycles_per_year is not None:
+        yield "The intraday agents spare the cycles that later days' bids need, which they could not yet have known."
+
+
 def agent_notes(
     participant: Participant, figures: Mapping[str, Any], settlement: Settlement, first_rejection: str
 ) -> Iterator[str]:
@@ -52,6 +66,8 @@ def agent_notes(
         delays = (getattr(entry.latency, name) for name in ("feed", "solve", "entry", "response"))
         if any([*delays, entry.agent.start_delay, getattr(entry.agent, "phi", 0)]):
             yield "latency, start_delay and phi have no effect on a price series."
+        if timetable.products.market.bid_step_mw and isinstance(entry.agent, Intrinsic):
+            yield "it rounds a continuous optimum to the bid step, so a better schedule in whole steps may exist."
     if participant.timing.latency.solve == "measured":
         yield "its solve delay is measured on this machine, so the run is not repeatable."
     if entry.battery.capacity_fade_per_year or entry.battery.efficiency_fade_per_year:

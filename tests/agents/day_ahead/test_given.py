@@ -30,6 +30,12 @@ def test_a_bid_takes_the_latest_forecast_issued_by_then(tmp_path):
     assert point[0] == 20 and np.isnan(point[1:]).all() and quantiles is None
 
 
+@pytest.mark.parametrize(("issued", "is_in_time"), [("12:00", True), ("12:01", False)])
+def test_a_time_with_no_offset_is_on_the_markets_clock(tmp_path, issued, is_in_time):
+    (path := tmp_path / "own.csv").write_text(f"{HEADING}2024-06-02 {issued},2024-06-03 00:00,20\n")
+    assert (forecast_of(path).point[0] == 20) == is_in_time
+
+
 def test_quantiles_are_read_from_parquet(tmp_path):
     table = pl.read_csv((HEADING + ROW).encode(), try_parse_dates=True)
     table.with_columns(**{name: int(name[1:]) for name in QUANTILE_COLUMNS}).write_parquet(tmp_path / "own.parquet")
@@ -42,11 +48,10 @@ def test_quantiles_are_read_from_parquet(tmp_path):
         ("delivery_start,price\n", "issued"),
         ("issued,delivery_start,price,q10\n", "q05"),
         (HEADING, "no forecast"),
-        (HEADING + ROW.replace("11:00+02:00", "11:00"), "offset"),
         (HEADING + ROW.replace(",20\n", ",dear\n"), "not a number"),
         (HEADING + ROW + ROW, "same time of issue"),
         (HEADING + ROW.replace("T00:00", "T00:15"), "starts no interval"),
-        ("", "cannot be read"),
+        ("", "no header"),
     ],
 )
 def test_a_bad_file_is_refused_with_its_cause(tmp_path, text, cause):

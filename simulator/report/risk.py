@@ -1,0 +1,138 @@
+"""The sections on what day-ahead bids earned and risked."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Any
+
+from simulator.report import charts
+from simulator.report.markup import NOTHING, Html, join, legend, remark, section, table
+from simulator.report.profit import Line, defined_table
+from simulator.report.run_view import AgentView, RunView
+from simulator.report.wording import Money, number, percent, setting_text
+from simulator.results.metrics import weekly_sums
+
+_COSTS = {
+    "fees": ("Fees", charts.ORANGE),
+    "degradation_cost": ("Wear", charts.GREY),
+    "imbalance_cost": ("Imbalance and deviations", charts.RED),
+}
+_GROSS_COLOUR = "#8fd0c6"
+
+Curve = tuple[str, str, Sequence[tuple[float, Mapping[str, Any]]]]
+"""A label, a colour, and the figures at each beta."""
+
+
+def profit_by_market(run: RunView) -> Html:
+    if not run.auction:
+        return NOTHING
+    markets = {"opening_profit": ("Day-ahead", charts.INK), "intraday_profit": ("Intraday", charts.GREEN)}
+    traces = [
+        {
+            "type": "bar",
+            "orientation": "h",
+            "name": label,
+            "y": list(range(len(run.agents))),
+            "x": [agent.figures[key] for agent in run.agents],
+            "marker": {"color": colour},
+            "width": 0.6,
+            "hovertemplate": "%{x:,.2f}",
+        }
+        for key, (label, colour) in markets.items()
+    ]
+    down = charts.named_axis([charts.short(agent.title) for agent in run.agents], autorange="reversed")
+    across = charts.axis(run.money.label("Profit"), fixedrange=True)
+    rows = [[each.label, *(number(each.figures[key], 2) for key in (*markets, "profit"))] for each in run.agents]
+    return section(
+        "Profit by market",
+        "What the auction's positions would have earned untouched, and what intraday trading added. Both are net.",
+        legend(markets.values()),
+        charts.chart("Profit by market", traces, 90 + 36 * len(rows), xaxis=across, yaxis=down, barmode="relative"),
+        table(["Agent", *map(run.money.label, ("Day-ahead", "Intraday", "Profit"))], rows),
+    )
+
+
+def capture_and_risk(run: RunView) -> Html:
+    if not run.bidders:
+        return NOTHING
+    money, hundredths = run.money, partial(number, decimals=2)
+    alphas = {agent.settings["alpha"] for agent in run.bidders}
+    tail = f"{100 * (1 - min(alphas)):.4g}%" if len(alphas) == 1 else "1 − alpha"
+    lines: dict[str, Line] = {
+        "profit": (money.label("Profit"), "In the auction", hundredths),
+        "planned_profit": (money.label("Planned profit"), "As the forecasts had it", hundredths),
+        "foresight_profit": (money.label("With foresight"), "Bidding on the true prices", hundredths),
+        "capture": ("Capture", "Profit over that with foresight", percent),
+        "planned_cvar": (money.label("Planned CVaR"), f"A day's worst {tail} of all paths, on average", hundredths),
+        "realised_cvar": (money.label("Realised CVaR"), f"Mean of the worst {tail} of days", hundredths),
+        "losing_weeks": ("Losing weeks", f"Of {run.bidders[0].figures['weeks']:,}", number),
+        "days_bid": ("Days bid", f"Of {run.day_count:,}", number),
+    }
+    caveat = "Planned CVaR is the risk within a day. Realised CVaR also holds days that were known to be poor."
+    return section("Capture and risk", "", defined_table(run.bidders, lines), remark(caveat))
+
+
+def gross_to_net(run: RunView) -> Html:
+    if not run.bidders:
+        return NOTHING
+    lead = "Sales less purchases, costs, and the profit left. Weeks start on Monday; the outer two may be short."
+    return section("Gross to net by week", lead, run.per_agent(partial(_weeks, run)))
+
+
+def _weeks(run: RunView, agent: AgentView) -> Html:
+    weekly = weekly_sums(agent.tables.schedule, run.zone, ["trading_cash", "opening_cash", *_COSTS, "profit"])
+    parts = [("Gross", _GROSS_COLOUR, weekly["trading_cash"] + weekly["opening_cash"])]
+    parts += [(label, colour, -weekly[key]) for key, (label, colour) in _COSTS.items() if weekly[key].abs().sum()]
+    mondays = weekly["week"].to_list()
+    common = {"x": [monday.isoformat() for monday in mondays], "yhoverformat": ",.2f"}
+    bar = common | {"type": "bar", "width": 5.5 * 86_400_000}
+    traces = [bar | {"name": name, "y": charts.values(sums, 2), "marker": {"color": own}} for name, own, sums in parts]
+    dots = {"mode": "markers", "marker": {"color": charts.INK, "size": 8 if len(mondays) < 20 else 4.5}}
+    traces.append(common | dots | {"name": "Net", "y": charts.values(weekly["profit"], 2)})
+    axes = {"xaxis": charts.day_axis(mondays), "yaxis": charts.axis(run.money.label("Amount"), fixedrange=True)}
+    return join(
+        legend([*(part[:2] for part in parts), ("Net", charts.INK)]),
+        charts.chart("Gross to net by week", traces, 320, barmode="relative", hovermode="x unified", **axes),
+    )
+
+
+def agents_over_beta(run: RunView) -> Html:
+    groups: dict[str, list[AgentView]] = {}
+    for agent in run.bidders:
+        rest = {key: value for key, value in agent.settings.items() if key != "beta"}
+        groups.setdefault(setting_text(rest), []).append(agent)
+    curves = [
+        (", ".join(each.title for each in own), own[0].colour, [(each.settings["beta"], each.figures) for each in own])
+        for own in groups.values()
+    ]
+    return return_against_risk(curves, run.money)
+
+
+def return_against_risk(curves: Sequence[Curve], money: Money) -> Html:
+    traces, names = [], []
+    for label, colour, given in curves:
+        points = {beta: figures for beta, figures in given if figures.get("realised_cvar") is not None}
+        if len(betas := sorted(points)) < 2:
+            continue
+        names.append((label, colour))
+        traces.append(
+            {
+                "x": [points[beta]["realised_cvar"] for beta in betas],
+                "y": [points[beta]["profit"] for beta in betas],
+                "text": [f"β {beta:g}" for beta in betas],
+                "mode": "lines+markers+text",
+                "textposition": "top center",
+                "cliponaxis": False,
+                "line": {"color": f"{colour}70", "width": 1.5},
+                "marker": {"color": colour, "size": 8},
+                "hovertemplate": "%{text}<br>Profit %{y:,.2f}<br>CVaR %{x:,.2f}<extra></extra>",
+            }
+        )
+    if not traces:
+        return NOTHING
+    axes = {"xaxis": charts.axis(money.label("Realised daily CVaR")), "yaxis": charts.axis(money.label("Profit"))}
+    return section(
+        "Return against risk",
+        "A line joins runs that differ only in beta. To the right, the worst days were better. Axes are cut.",
+        legend(names),
+        charts.chart("Profit against realised CVaR", traces, 340, **axes),
+    )
