@@ -40,6 +40,7 @@ def _fan(run: RunView, agent: AgentView) -> Html:
     if name != agent.name:
         origin = remark(f"This is the forecast of {name}, whose positions {agent.name} starts from.")
     whole, colour = bids_by_step(by_name[name].tables, run.zone), by_name[name].colour
+    whole = whole.filter(pl.col("forecast").is_not_null().cum_max())
     bids = whole.head(_MOST_FAN_STEPS // min(len(run.in_detail), len(by_name) + len(run.on_books)))
     edges = step_edges(bids, run)
 
@@ -122,4 +123,6 @@ def forecast_scores(run: RunView) -> Html:
         lines[f"coverage_{nominal}"] = f"Inside the {nominal}% interval", f"Should be {nominal}%", percent
         lines[f"interval_score_{nominal}"] = priced(f"{nominal}% interval score"), "Width plus misses", hundredths
     lead = "Over every interval with a forecast and a price. For errors, losses and scores, lower is better."
-    return section("Forecast scores", lead, defined_table(agents, lines))
+    is_uneven = len({agent.figures["days_bid"] for agent in agents}) > 1
+    caveat = remark("The agents had forecasts on different days, so their scores do not quite compare.")
+    return section("Forecast scores", lead, defined_table(agents, lines), caveat if is_uneven else NOTHING)

@@ -106,7 +106,9 @@ def _waterfall(run: RunView, amounts: dict[str, float]) -> Html:
         "connector": {"line": {"color": charts.GREY, "width": 1}},
         "hoverinfo": "skip",
     }
+    # More than five labels do not fit side by side on a phone, and Plotly turns them where it must.
     across = charts.named_axis([label.replace(" ", "<br>") for label in amounts], tickangle=0)
+    across |= {"tickangle": "auto", "autotickangles": [0, -90]} if len(amounts) > 5 else {}
     upward = charts.axis(run.money.label("Amount"), fixedrange=True)
     return charts.chart("Cash, fees, wear and imbalance adding up to profit", [trace], 300, xaxis=across, yaxis=upward)
 

@@ -26,7 +26,7 @@ class AgentView:
 
     @property
     def title(self) -> str:
-        return f"{self.name} (foresight)" if self.figures.get("foresight") else self.name
+        return f"{self.name} (foresight)" if self.figures.get("foresight") and self.name != "foresight" else self.name
 
     @property
     def label(self) -> Html:
