@@ -22,6 +22,7 @@ from exchange.times import MINUTE_US, NEVER, to_datetime
 from exchange.trading_place import TradingPlace
 
 _MOST_PLANNERS = 8
+_delivery_order = attrgetter("start", "minutes")
 _intrinsic_settings_of = attrgetter(*Intrinsic.model_fields)
 
 
@@ -58,25 +59,25 @@ class Account:
         self._planners: dict[tuple[Any, ...], Planner | SeriesPlanner] = {}
         self._limits_hit_by_dropped_planners = 0
         self._missed_a_leg = False
-        self._open: dict[int, Product] = {}
-        self._ever_open: dict[int, Product] = {}
+        self._ever_open: dict[int, Product | None] = {}
+        """Each is described when it is first asked for, which on a price series most never are."""
         self._sorted_products: tuple[Product, ...] | None = ()
 
-    def pass_gate(self, opening: list[int], closing: list[int]) -> list[tuple[Product, bool]]:
-        """Open and close products. Returns each, and whether it opened."""
-        changes = [(self._open.pop(index), False) for index in closing]
+    def pass_gate(self, opening: list[int], closing: list[int]) -> None:
+        """Open and close products, which are given in rising order."""
         for index in closing:
             self.answered_us.pop(index, None)
         for index in opening:
-            self._open[index] = self._ever_open[index] = self._describe(index)
-            changes.append((self._open[index], True))
-        # Products mostly close from the front, and with the whole of a long series open, sorting them all is slow.
-        if not opening and self.open_products[: len(closing)].tolist() == closing:
-            self.open_products = self.open_products[len(closing) :]
+            self._ever_open[index] = None
+        known, kept = self._sorted_products, self.open_products[len(closing) :]
+        # Products mostly close at the front and open at the back. With a long series open, sorting them is slow.
+        if self.open_products[: len(closing)].tolist() != closing or (opening and len(kept) and opening[0] < kept[-1]):
+            self.open_products = np.array(sorted({*self.open_products.tolist(), *opening} - {*closing}), np.int64)
+            known = None
         else:
-            self.open_products = np.array(sorted(self._open), np.int64)
-        self._sorted_products = None
-        return changes
+            self.open_products = np.concatenate((kept, opening)) if opening else kept
+        is_in_delivery_order = known and not opening and len(self.timetable.products.lengths) == 1
+        self._sorted_products = known[len(closing) :] if known and is_in_delivery_order else None
 
     def _describe(self, index: int) -> Product:
         start_us, _, _, stop_us, minutes = self.timetable.products.table[index].item()
@@ -84,13 +85,15 @@ class Account:
         return Product(start, minutes, end, start.astimezone(self.market.zone), to_datetime(stop_us), index)
 
     def product(self, index: int) -> Product:
-        return self._open[index]
+        if (product := self._ever_open[index]) is None:
+            product = self._ever_open[index] = self._describe(index)
+        return product
 
     def index_of(self, product: Product) -> int:
         """An index from another run would name another book, or none."""
         if not isinstance(product, Product):
             raise TypeError(f"expected one of desk.products, not {product!r}")
-        known = self._ever_open.get(product.index)
+        known = self.product(product.index) if product.index in self._ever_open else None
         if known is not product and known != product:
             raise ValueError(f"{product} is not from this desk's products: it is of another run, or not yet open here")
         return product.index
@@ -98,7 +101,7 @@ class Account:
     @property
     def products(self) -> tuple[Product, ...]:
         if self._sorted_products is None:
-            self._sorted_products = tuple(sorted(self._open.values()))
+            self._sorted_products = tuple(sorted(map(self.product, self.open_products.tolist()), key=_delivery_order))
         return self._sorted_products
 
     def wake_at(self, time_us: int) -> None:

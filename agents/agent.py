@@ -54,6 +54,8 @@ class Agent(Settings):
     neighbour_keys: ClassVar[tuple[str, ...]] = ("type", "battery", "latency")
     plans_ahead: ClassVar[bool] = False
     """Whether the agent is of no use on a price series unless it is told how far it sees."""
+    needs_order_books: ClassVar[bool] = False
+    """Whether it is of no use on a price series at all."""
 
     wake: Wake = Field(default="update", description="`update`, an interval such as `1min`, or `never`.")
     start_delay: Duration = Field(default=timedelta(), description="Leave each product alone this long after it opens.")

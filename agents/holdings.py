@@ -35,7 +35,9 @@ class Holdings:
         """The level and the cycle allowances at the start of a step. Quick while the steps asked for do not fall."""
         if step < self._known_step:
             self._start_over()
-        if step > self._known_step:
+        if step == self._known_step + 1 and not self.net_lots[self._known_step]:
+            self._known_step = step
+        elif step > self._known_step:
             net_lots = self.net_lots[self._known_step : step]
             delivered = self.timetable.deliver(self._known_step, net_lots, self._level_mwh, self._allowances_mwh)
             self._known_step = step

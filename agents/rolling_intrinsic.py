@@ -29,6 +29,6 @@ class Oracle(RollingIntrinsic):
 
     @model_validator(mode="after")
     def _sees_everything(self) -> Self:
-        if self.look_ahead != "all" or self.forecast is not None or self.wake == "never":
-            raise ValueError("the oracle sees every price; for less, use rolling_intrinsic")
+        if self.look_ahead != "all" or self.forecast is not None or self.wake != "update":
+            raise ValueError("the oracle sees every price and acts in every interval; for less, use rolling_intrinsic")
         return self

@@ -19,7 +19,7 @@ from exchange.times import MINUTE_US, NEVER, format_time
 from exchange.trading_place import OwnMessage
 
 _UNIT = 1e-9
-_MOST_PRICE = 1e6
+MOST_PRICE = 1e6
 _ENDLESS_LOTS = 2 * 10**15
 _WIDE_TRADE = np.dtype([(name, "i8") for name in TRADE.names or ()])
 
@@ -35,7 +35,7 @@ class PriceMarket(Market):
             "tick": _UNIT,
             "lot_mw": market.bid_step_mw or _UNIT,
         }
-        own |= {"min_price": -_MOST_PRICE, "max_price": _MOST_PRICE}
+        own |= {"min_price": -MOST_PRICE, "max_price": MOST_PRICE}
         return cls.model_construct(**dict(market) | own)
 
 
@@ -49,8 +49,8 @@ class Intervals(Products):
         length_us = self.lengths[0] * MINUTE_US
         if (start_us - self.start_us) % length_us:
             raise InputError(f"its intervals begin at {format_time(start_us)}, off the clock of {market.timezone}")
-        if np.nanmax(np.abs(prices)) > _MOST_PRICE:
-            raise InputError(f"it has a price beyond ±{_MOST_PRICE:,.0f} per MWh")
+        if np.nanmax(np.abs(prices)) > MOST_PRICE:
+            raise InputError(f"it has a price beyond ±{MOST_PRICE:,.0f} per MWh")
         first_us, end_us = max(self.start_us, start_us), min(self.end_us, start_us + len(prices) * length_us)
         self.table = self.table[(first_us - self.start_us) // length_us : (end_us - self.start_us) // length_us]
         self.start_us, self.end_us = first_us, end_us
@@ -59,6 +59,8 @@ class Intervals(Products):
         self._series = market.prices(np.rint(prices / _UNIT))
         self.prices = self._series[self._earlier : self._earlier + len(self.table)]
         """By product, and NaN in gaps."""
+        if np.isnan(self.prices).all():
+            raise InputError(f"it has no price from {days[0]} to {days[1]}")
 
     def _block(self, minutes: int) -> Records:
         starts_us = np.arange(self.start_us, self.end_us, minutes * MINUTE_US)
@@ -66,6 +68,12 @@ class Intervals(Products):
         block["start_us"], block["opens_us"], block["minutes"] = starts_us, starts_us, minutes
         block["closes_us"] = block["agents_stop_us"] = starts_us + minutes * MINUTE_US
         return block
+
+    @property
+    def priced_days(self) -> float:
+        """Each interval with a price counts as its share of its local day, which may have 23 to 25 hours."""
+        counts = np.bincount(self.day_index(self.table["start_us"]), ~np.isnan(self.prices), len(self.days))
+        return float((counts * self.lengths[0] * MINUTE_US / np.diff(self.midnights_us)).sum())
 
     def prices_at(self, products: NDArray[np.int64]) -> NDArray[np.float64]:
         """As `prices`, where a negative product is an interval before the delivery days."""

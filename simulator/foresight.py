@@ -12,8 +12,3 @@ def whole_window(scenario: Scenario, agent: str, intervals: Intervals) -> Window
     return Windows(timetable, fee_per_mwh).cut(
         0, prices, prices, timetable.battery.initial_mwh, timetable.allowances_mwh
     )
-
-
-def days_of(hours: float) -> float:
-    """A day on which the clocks change still counts as one."""
-    return round(hours / 24) if hours >= 23 and abs(hours - 24 * round(hours / 24)) <= 1 else hours / 24

@@ -43,8 +43,8 @@ class PricePlayback:
             raise source.mistake(("market", "products"), cause)
         self._idle_rules = [name for name in _BOOK_RULES if getattr(given, name) != getattr(Market(), name)]
         is_zone_given = "timezone" in given.model_fields_set
-        self._is_zone_known = is_zone_given or series.timezone_known
         market = PriceMarket.like(given, given.timezone if is_zone_given else series.timezone, series.minutes)
+        self._is_zone_known = series.timezone_known or market.timezone != series.timezone
         last_us = series.start_us + (len(series.prices) - 1) * series.minutes * MINUTE_US
         days = delivery_days(source, market.zone, series.start_us, last_us)
         try:
@@ -67,10 +67,11 @@ class PricePlayback:
         series, gaps = self._series, int(np.isnan(self.products.prices).sum())
         return {
             "kind": "prices",
-            "synthetic": False,
+            "synthetic": series.is_synthetic,
             "series": series.name,
             "currency": series.currency,
             "minutes": series.minutes,
+            "timezone": self.products.market.timezone,
             "timezone_known": self._is_zone_known,
             "intervals": len(self.products) - gaps,
             "gaps": gaps,

@@ -31,6 +31,8 @@ def timing_of(entry: Entry, products: Products) -> Timing:
             raise InputError("it looks ahead, which needs `data.prices`: on order books nobody sees the future")
         return Timing(entry.latency, to_microseconds(agent.start_delay), interval_us)
 
+    if agent.needs_order_books:
+        raise InputError("it needs order books: on a price series, an order that rests never trades")
     minutes = products.lengths[0]
     length_us, is_planner = minutes * MINUTE_US, isinstance(agent, Intrinsic)
     if agent.look_ahead is None and agent.plans_ahead and not (isinstance(agent, Intrinsic) and agent.forecast):
@@ -42,6 +44,8 @@ def timing_of(entry: Entry, products: Products) -> Timing:
         sight_us = length_us if agent.look_ahead is None else to_microseconds(agent.look_ahead)
     if sight_us % length_us or not sight_us:
         raise InputError(f"look_ahead should be a whole number of {minutes}-minute intervals, the present one included")
+    if is_planner and interval_us > length_us and interval_us % length_us:
+        raise InputError(f"wake should be a whole number of {minutes}-minute intervals")
     if is_planner and interval_us > sight_us and agent.look_ahead != "all":
         raise InputError("it would sleep through intervals that it has not seen: wake is longer than look_ahead")
     # Nothing changes within an interval, so a shorter wake would only repeat itself.

@@ -5,6 +5,8 @@ from collections import defaultdict
 from datetime import date, timedelta
 from typing import ClassVar, NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field
 
 from agents import Agent, Desk, Duration, Fill, Order, Product, Wake
@@ -75,30 +77,35 @@ class BestSpread(Agent):
     def _choose(self, desk: Desk) -> list[tuple[Pair, float]]:
         """The pairs to trade as prices stand, each with its cycles."""
         battery, cycles, chosen = desk.battery, self.cycles.copy(), list[tuple[Pair, float]]()
-        for pair in sorted(self._pairs(desk), reverse=True):
-            if all(pair.sell.end <= other.buy.start or other.sell.end <= pair.buy.start for other, _ in chosen):
-                sold_mwh = min(
-                    battery.charge_limit_mw * pair.buy.hours * self.round_trip,
-                    battery.discharge_limit_mw * pair.sell.hours,
-                )
-                day = pair.sell.local_start.date()
-                size = min(sold_mwh / self._mwh_sold_per_cycle(desk), 1, self.cycles_per_day - cycles[day])
-                if _whole_lots_mw(desk, size * self._mwh_sold_per_cycle(desk) / pair.sell.hours):
-                    cycles[day] += size
-                    chosen.append((pair, size))
+        # Latest first, so that of equal margins the latest pair is taken.
+        free = [product for product in desk.products[::-1] if self.pair is None or product.start >= self.pair.sell.end]
+        starts, ends = (np.array([getattr(each, edge).timestamp() for each in free]) for edge in ("start", "end"))
+        margins = np.where(ends[:, None] <= starts, self._margins(desk, free), -np.inf)
+        days = np.array([product.local_start.toordinal() for product in free])
+        while free and margins.flat[best := int(margins.argmax())] > self.min_margin:
+            buy, sell = divmod(best, len(free))
+            pair, day = Pair(float(margins[buy, sell]), free[buy], free[sell]), free[sell].local_start.date()
+            sold_mwh = min(
+                battery.charge_limit_mw * pair.buy.hours * self.round_trip,
+                battery.discharge_limit_mw * pair.sell.hours,
+            )
+            size = min(sold_mwh / self._mwh_sold_per_cycle(desk), 1, self.cycles_per_day - cycles[day])
+            if _whole_lots_mw(desk, size * self._mwh_sold_per_cycle(desk) / pair.sell.hours):
+                cycles[day] += size
+                chosen.append((pair, size))
+                margins[(starts[:, None] < ends[sell]) & (ends > starts[buy])] = -np.inf
+            elif size == self.cycles_per_day - cycles[day]:
+                margins[:, (days == days[sell]) & (ends - starts >= ends[sell] - starts[sell])] = -np.inf
+            else:
+                margins[buy, sell] = -np.inf
         return chosen
 
-    def _pairs(self, desk: Desk) -> list[Pair]:
+    def _margins(self, desk: Desk, products: list[Product]) -> NDArray[np.float64]:
+        """By the product bought, and the product sold."""
         cost = desk.fee_per_mwh + desk.battery.degradation_per_mwh
-        free = [product for product in desk.products if self.pair is None or product.start >= self.pair.sell.end]
-        asks = [(product, ask + cost) for product in free if (ask := desk.best_ask(product)) is not None]
-        bids = [(product, bid - cost) for product in free if (bid := desk.best_bid(product)) is not None]
-        return [
-            Pair(margin, buy, sell)
-            for buy, paid in asks
-            for sell, earned in bids
-            if (margin := earned * self.round_trip - paid) > self.min_margin and buy.end <= sell.start
-        ]
+        paid = np.array([desk.best_ask(product) for product in products], float) + cost
+        earned = np.array([desk.best_bid(product) for product in products], float) - cost
+        return np.nan_to_num(earned * self.round_trip - paid[:, None], nan=-np.inf)
 
     def _mwh_sold_per_cycle(self, desk: Desk) -> float:
         return desk.battery.usable_mwh * desk.battery.discharge_efficiency

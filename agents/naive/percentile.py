@@ -1,6 +1,7 @@
 """Buy the cheap part of the coming hours, and sell the dear part."""
 
 from datetime import timedelta
+from itertools import takewhile
 from typing import ClassVar
 
 from pydantic import Field
@@ -22,7 +23,7 @@ class Percentile(Agent):
 
     def on_wake(self, desk: Desk) -> None:
         closing, last_start = closing_within(desk, self.lead), desk.now + self.horizon
-        ahead = [product for product in desk.products if closing and product.start <= last_start]
+        ahead = takewhile(lambda product: product.start <= last_start, desk.products if closing else ())
         quotes = {product: mid for product in ahead if (mid := mid_price(desk, product)) is not None}
         ranked = sorted(quotes.values())
         count = int(round(self.share * len(ranked), 9))

@@ -2,6 +2,7 @@
 
 import math
 from datetime import timedelta
+from typing import ClassVar
 
 from pydantic import Field
 
@@ -11,6 +12,8 @@ from agents.naive.taking import closing_within, mid_price
 
 class Quoter(Agent):
     """Keep a bid and an ask around the mid price of the products that close soon."""
+
+    needs_order_books: ClassVar[bool] = True
 
     edge: float = Field(default=3, gt=0, description="How far from the mid price each order rests.")
     quantity_mw: float = Field(default=1, gt=0, description="The size of each order, if the battery allows it.")

@@ -1,6 +1,7 @@
 """Taking from the book within the battery's means."""
 
 from datetime import timedelta
+from itertools import takewhile
 
 from agents import Desk, Order, Product
 
@@ -32,7 +33,7 @@ def sell_near_best(desk: Desk, product: Product, slippage: float, most_mw: float
 def closing_within(desk: Desk, lead: timedelta) -> list[Product]:
     """On a price series a product is open until its end, but is due at its start."""
     deadline = desk.now + lead
-    return [product for product in desk.products if product.closes <= deadline or product.start <= deadline]
+    return list(takewhile(lambda product: product.closes <= deadline or product.start <= deadline, desk.products))
 
 
 def mid_price(desk: Desk, product: Product) -> float | None:

@@ -90,9 +90,10 @@ class SeriesPlanner:
             moves_mwh = moves_mwh.copy()
             moves_mwh[0] += self._start_levels_mwh[due.start] - level_mwh
         held_lots = self._holdings.net_lots[first : first + len(moves_mwh)]
-        if not (moves_mwh.any() or held_lots.any()):
+        if not (any(moves_mwh.tolist()) or any(held_lots.tolist())):
             return None
         bought_lots = self._timetable.deliverable_lots(first, moves_mwh, level_mwh, allowances_mwh) - held_lots
         traded = bought_lots.nonzero()[0]
-        gain = self._window._replace(intervals=self._window.intervals[due]).gain(moves_mwh)
-        return Change(first + traded, bought_lots[traded], gain) if len(traded) else None
+        if not len(traded):
+            return None
+        return Change(first + traded, bought_lots[traded], self._window.gain(moves_mwh, due.start))

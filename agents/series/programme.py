@@ -45,3 +45,19 @@ class BatteryProgramme(LinearProgramme):
 
     def moves_mwh(self, values: Floats) -> Floats:
         return np.asarray(values[self.stored] - values[self.drawn])
+
+
+def loosened(window: Window) -> Window:
+    """Where the cycle limits leave too little to discharge down to a level limit, move that limit as little as can be."""
+    free = window.intervals.copy()
+    free["charge_cost"] = free["discharge_gain"] = 0
+    free["high_mwh"] = max(free["high_mwh"].max(), window.start_mwh)
+    programme = BatteryProgramme(window._replace(intervals=free, final_value_per_mwh=0.0))
+    excesses = programme.columns(np.zeros(len(free)), np.inf, -1)
+    limits = programme.rows(-np.inf, window.intervals["high_mwh"])
+    programme.add(limits, programme.levels, 1)
+    programme.add(limits, excesses, -1)
+    values, intervals = programme.maximise(0, np.inf).values, window.intervals.copy()
+    if values is not None:
+        intervals["high_mwh"] += values[excesses]
+    return window._replace(intervals=intervals)

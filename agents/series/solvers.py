@@ -38,12 +38,14 @@ class WindowSolver:
             self._points = np.empty(4 * len(self._points), BREAK)
         return moves_mwh
 
-    def _on_highs(self, window: Window) -> Floats:
+    def _on_highs(self, window: Window, may_loosen: bool = True) -> Floats:
         # Imported here, since HiGHS takes a while to load and most runs never need it.
-        from agents.series.programme import BatteryProgramme
+        from agents.series.programme import BatteryProgramme, loosened
 
         programme = BatteryProgramme(window)
         programme.forbid_both_at_once()
         optimum = programme.maximise(self._settings.gap, self._settings.time_limit.total_seconds())
-        self.limits_hit += optimum.timed_out
+        if optimum.values is None and not optimum.timed_out and may_loosen:
+            return self._on_highs(loosened(window), may_loosen=False)
+        self.limits_hit += optimum.timed_out or optimum.values is None
         return np.zeros(len(window.intervals)) if optimum.values is None else programme.moves_mwh(optimum.values)

@@ -34,11 +34,17 @@ class PriceSeries:
     timezone_known: bool = True
     """False if the data fixes its instants and names no market, so that `timezone` is UTC for want of another."""
 
+    @property
+    def is_synthetic(self) -> bool:
+        """Made-up prices say so in their name, so that the mark goes wherever the file goes."""
+        return "synthetic" in self.name.lower()
+
     def describe(self) -> dict[str, Any]:
         """`intervals` counts those with a value, and `gaps` those without."""
         known = self.prices[~np.isnan(self.prices)]
         return {
             "kind": "prices",
+            "synthetic": self.is_synthetic,
             "series": self.name,
             "source": self.source,
             "currency": self.currency,

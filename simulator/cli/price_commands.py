@@ -58,6 +58,8 @@ def rank(
     with display.progress_bar() as progress:
         rows = simulator.rank(data, battery, settings, progress=progress).to_dicts()
     notes = [f"Uses foresight: these are upper bounds for the battery {battery}, which trades at no spread."]
+    if any(row["synthetic"] for row in rows):
+        notes.append("Series that are named synthetic are made up, and their figures are not evidence.")
     if len({row["currency"] for row in rows}) > 1:
         notes.append("The currencies differ, and each is ranked by itself.")
     if len({(row["from"], row["to"], row["minutes"]) for row in rows}) > 1:
@@ -66,7 +68,7 @@ def rank(
         display.show_json({"ranking": rows, "foresight": True, "notes": notes})
         return
     numbers = {"profit_per_day": ("profit a day", ",.2f"), "profit": ("profit", ",.2f")}
-    numbers |= {"cycles_per_day": ("cycles a day", ".2f"), "days": ("days", ",.0f"), "gaps": ("gaps", ",")}
+    numbers |= {"cycles_per_day": ("cycles a day", ".2f"), "days": ("days", ",.1f"), "gaps": ("gaps", ",")}
     rows = [row | {"data": Path(row["data"]).name} for row in rows]
     show_rows(rows, ["rank", "series", "currency", "from", "to", *["data"] * (len(data) > 1)], numbers)
     print("", *map(display.printable, notes), sep="\n")

@@ -1,7 +1,5 @@
 """When products open and close to one agent."""
 
-import heapq
-
 import numpy as np
 
 from exchange.products import Products
@@ -15,6 +13,7 @@ class Gates:
         self._earliest_us = products.start_us if delay_us < 0 else -NEVER
         self._unscheduled = np.ones(len(products), bool)
         self._changes: list[tuple[int, bool, int]] = []
+        """The next one last."""
         self.next_us = NEVER
 
     def schedule(self, read_until_us: int) -> None:
@@ -24,16 +23,17 @@ class Gates:
         gates_us = self._table[["opens_us", "agents_stop_us"]][certain].tolist()
         for product, (opens_us, stop_us) in zip(certain.tolist(), gates_us, strict=True):
             if opens_us + self._delay_us < stop_us:
-                heapq.heappush(self._changes, (max(opens_us + self._delay_us, self._earliest_us), True, product))
-                heapq.heappush(self._changes, (stop_us, False, product))
-        self.next_us = self._changes[0][0] if self._changes else NEVER
+                self._changes.append((max(opens_us + self._delay_us, self._earliest_us), True, product))
+                self._changes.append((stop_us, False, product))
+        self._changes.sort(reverse=True)
+        self.next_us = self._changes[-1][0] if self._changes else NEVER
 
     def pass_next(self) -> tuple[list[int], list[int]]:
         """The products that open at `next_us`, and those that close."""
         opening: list[int] = []
         closing: list[int] = []
-        while self._changes and self._changes[0][0] == self.next_us:
-            _, opens, product = heapq.heappop(self._changes)
+        while self._changes and self._changes[-1][0] == self.next_us:
+            _, opens, product = self._changes.pop()
             (opening if opens else closing).append(product)
-        self.next_us = self._changes[0][0] if self._changes else NEVER
+        self.next_us = self._changes[-1][0] if self._changes else NEVER
         return opening, closing

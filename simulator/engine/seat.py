@@ -106,9 +106,11 @@ class Seat:
         opening, closing = self.gates.pass_next()
         if opening and not len(self.account.open_products):
             self.due_us = min(self.due_us, tick_after(self._venue.now_us - 1, self.interval_us, self.origin_us))
-        changes = self.account.pass_gate(opening, closing)
-        for change in changes if "on_gate" in self._hears else ():
-            self._call("on_gate", *change)
+        self.account.pass_gate(opening, closing)
+        if "on_gate" in self._hears:
+            for indices, is_open in ((closing, False), (opening, True)):
+                for index in indices:
+                    self._call("on_gate", self.account.product(index), is_open)
 
     def look_from_outside(self) -> None:
         """Watching must not change what an agent sees, so only one that never looks for itself gets a new draw."""

@@ -13,7 +13,7 @@ from agents.series.solvers import WindowSolver
 from exchange.errors import InputError
 from replay_data.prices.reading import read_all_prices
 from replay_data.prices.series import PriceSeries
-from simulator.foresight import days_of, whole_window
+from simulator.foresight import whole_window
 from simulator.market_data.tapes import Changes
 from simulator.playback import Progress
 from simulator.price_playback import PricePlayback
@@ -63,22 +63,22 @@ def _row(scenario: Scenario, series: PriceSeries) -> dict[str, Any]:
     except InputError as error:
         raise InputError(f"{series.name}: {error.cause}", scenario.data.prices) from None
     entry, prices = scenario.agents["oracle"], intervals.prices[~np.isnan(intervals.prices)]
-    if not len(prices):
-        raise InputError(f"{series.name} has no price on the delivery days", scenario.data.prices)
     assert isinstance(entry.agent, Intrinsic)
     window, solver = whole_window(scenario, "oracle", intervals), WindowSolver(entry.agent)
-    moves_mwh, days = solver.solve(window), days_of(len(prices) * series.minutes / 60)
+    moves_mwh, days = solver.solve(window), intervals.priced_days
     if solver.limits_hit:
-        raise InputError(f"{series.name}: HiGHS reached agents.oracle.time_limit", scenario.data.prices)
+        cause = "HiGHS reached its time limit; set agents.oracle.solver=milp and a longer agents.oracle.time_limit"
+        raise InputError(f"{series.name}: {cause}", scenario.data.prices)
     profit = window._replace(final_value_per_mwh=0.0).gain(moves_mwh)
     return {
         "series": series.name,
         "currency": series.currency,
+        "synthetic": series.is_synthetic,
         "profit_per_day": round(profit / days, 6),
         "profit": round(profit, 6),
         "cycles_per_day": round(float(np.maximum(-moves_mwh, 0).sum()) / entry.battery.usable_mwh / days, 6),
         "mean_price": round(float(prices.mean()), 6),
-        "days": round(float(days), 6),
+        "days": round(days, 6),
         "gaps": len(intervals) - len(prices),
         "minutes": series.minutes,
         "from": intervals.days[0].isoformat(),

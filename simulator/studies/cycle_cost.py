@@ -14,7 +14,7 @@ from agents.series.solvers import WindowSolver
 from agents.series.window import Window
 from agents.solvers.records import Floats
 from exchange.errors import InputError
-from simulator.foresight import days_of, whole_window
+from simulator.foresight import whole_window
 from simulator.price_playback import PricePlayback, read_series
 from simulator.scenario.schema import Scenario
 from simulator.simulation import run
@@ -26,7 +26,7 @@ from simulator.studies.variants import ScenarioOrFile, loaded, one_agent, varian
 
 _FIRST_COST, _MOST_COST, _COST_PRECISION = 8.0, 1e6, 0.01
 _CURVE_SHARES = (0, 0.5, 0.75, 1.25, 1.5, 2, 3)
-_NEAR_ENOUGH = 0.02
+_NEAR_ENOUGH, _SAME_CYCLES = 0.02, 1e-6
 
 
 class Point(NamedTuple):
@@ -45,10 +45,18 @@ class _Counting(NamedTuple):
         """Counted cycles for each cycle of the cells."""
         return self.battery.discharge_efficiency if self.at_grid else 1.0
 
-    def degradation_for(self, cycle_cost: float) -> float:
-        """Degradation is paid on the way in too, so less of it weighs as much as a cost on discharge alone."""
-        round_trip = self.battery.charge_efficiency * self.battery.discharge_efficiency
-        return self.battery.degradation_per_mwh + cycle_cost * round_trip / (1 + round_trip)
+    def battery_keys(self, cycle_cost: float) -> dict[str, float]:
+        """The keys with which a plan weighs each MWh discharged at this cost.
+
+        Degradation is paid on the way in too. So less of it is needed, and energy that stays stored gets it back.
+        """
+        battery = self.battery
+        round_trip = battery.charge_efficiency * battery.discharge_efficiency
+        added = cycle_cost * round_trip / (1 + round_trip)
+        return {
+            "degradation_per_mwh": battery.degradation_per_mwh + added,
+            "final_value_per_mwh": battery.final_value_per_mwh + added / battery.charge_efficiency,
+        }
 
 
 def cycle_cost(
@@ -76,7 +84,10 @@ def cycle_cost(
     if simultaneous and not is_oracle:
         raise InputError("only the oracle's linear programme can charge and discharge at once")
     counting = _Counting(scenario.agents[agent].battery, count == "grid")
-    if max_per_day is not None:
+    own_limit = counting.battery.max_cycles_per_day
+    if max_per_day is not None and own_limit is not None and own_limit * counting.factor < max_per_day:
+        notes.append(f"The battery's own max_cycles_per_day of {own_limit:g} is the tighter limit, and holds.")
+    elif max_per_day is not None:
         scenario = variant(scenario, {f"agents.{agent}.battery.max_cycles_per_day": max_per_day / counting.factor})
 
     with proceedings("cycle-cost", scenario, out, options) as study:
@@ -87,7 +98,9 @@ def cycle_cost(
             found, curve = _by_bisection(_replayer(study, scenario, agent, counting), target)
         notes += [f"{agent}: uses foresight: it knows every price in advance."] * is_oracle
         notes += ["Charging and discharging at once is allowed, which no replay can do."] * simultaneous
-        if found.cycle_cost == 0:
+        if is_oracle and not simultaneous and _has_cycle_limits(scenario.agents[agent].battery):
+            notes.append("Where a cycle limit binds, the curve's other points may understate profit a little.")
+        if found.cycle_cost == 0 and found.cycles_per_day <= target + _SAME_CYCLES:
             notes.append("The target does not bind: the battery runs no more than that with no cycle cost.")
         elif abs(found.cycles_per_day - target) > _NEAR_ENOUGH * target:
             notes.append("No cost gave the target: cycles jump past it. The nearest run is given.")
@@ -97,7 +110,7 @@ def cycle_cost(
             f"{found.cycles_per_day:.2f} cycles a day and earns {found.profit:,.2f}"
         )
         headline = {name: round(value, 6) for name, value in found._asdict().items()}
-        headline["degradation_per_mwh"] = round(counting.degradation_for(found.cycle_cost), 6)
+        headline |= {key: round(value, 6) for key, value in counting.battery_keys(found.cycle_cost).items()}
         given = {"target": target, "max_per_day": max_per_day, "count": count, "simultaneous": simultaneous}
         table = pl.DataFrame(sorted(curve), dict.fromkeys(Point._fields, pl.Float64), orient="row")
         method = "dual" if is_oracle else "bisection"
@@ -106,15 +119,17 @@ def cycle_cost(
         )
 
 
+def _has_cycle_limits(battery: Battery) -> bool:
+    return {battery.max_cycles_per_day, battery.max_cycles_per_week, battery.max_cycles_per_year} != {None}
+
+
 def _by_the_dual(
     scenario: Scenario, agent: str, counting: _Counting, target: float, simultaneous: bool
 ) -> tuple[Point, list[Point]]:
     intervals, oracle = PricePlayback(scenario, read_series(scenario)).products, scenario.agents[agent].agent
     assert isinstance(oracle, Oracle)
     window, efficiency = whole_window(scenario, agent, intervals), counting.battery.discharge_efficiency
-    cycle_a_day_mwh = (
-        days_of(len(intervals) * intervals.lengths[0] / 60) * counting.battery.usable_mwh / counting.factor
-    )
+    cycle_a_day_mwh = intervals.priced_days * counting.battery.usable_mwh / counting.factor
 
     def solve(cost: float, most_drawn_mwh: float, charges: np.ndarray | None = None) -> tuple[Point, float, np.ndarray]:
         programme = BatteryProgramme(_with_cost(window, cost * efficiency))
@@ -158,13 +173,13 @@ def _replayer(study: Proceedings, scenario: Scenario, agent: str, counting: _Cou
     study.expected_runs = 14
 
     def replay(cost: float) -> Point:
-        degradation = counting.degradation_for(cost)
-        [outcome] = study.run_all([variant(scenario, {f"agents.{agent}.battery.degradation_per_mwh": degradation})])
+        keys = counting.battery_keys(cost)
+        [outcome] = study.run_all([variant(scenario, {f"agents.{agent}.battery.{key}": keys[key] for key in keys})])
         study.record(f"the run at a cycle cost of {cost:g}", outcome)
         if isinstance(outcome, Failure):
             raise study.no_answer()
         figures = outcome.summary["agents"][agent]
-        not_paid = (degradation - counting.battery.degradation_per_mwh) * figures["throughput_mwh"]
+        not_paid = (keys["degradation_per_mwh"] - counting.battery.degradation_per_mwh) * figures["throughput_mwh"]
         return Point(cost, figures["cycles_per_day"] * counting.factor, figures["profit"] + not_paid)
 
     return replay
