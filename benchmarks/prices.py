@@ -13,9 +13,15 @@ from datetime import date, timedelta
 from pathlib import Path
 from typing import Any
 
+import highspy
+import numpy as np
 from example_prices import write_prices
 from harness import REFERENCE_SETTINGS, WORK, show_machine, show_table
+from scipy import sparse
 
+from agents import Battery
+from exchange.times import MINUTE_US, duration_us
+from replay_data.prices.reading import read_prices
 from simulator import Scenario, run
 
 _FIRST_DAY = date(2021, 1, 1)
@@ -37,6 +43,33 @@ def synthetic_prices(days: int) -> Path:
     return path
 
 
+def bare_highs(prices: Path, look_ahead: str) -> tuple[float, int, float]:
+    """Seconds, windows and profit of a plain loop that hands HiGHS each window's linear programme.
+
+    It has no replay and no binaries, reuses one solver and one matrix, and reads its prices before the clock starts.
+    """
+    series, battery = read_prices(prices), Battery(**REFERENCE_SETTINGS["battery"])
+    count, hours = duration_us(look_ahead) // (series.minutes * MINUTE_US), series.minutes / 60
+    cost = REFERENCE_SETTINGS["fees"]["trading_per_mwh"] + battery.degradation_per_mwh
+    one, into, out = sparse.eye(count), battery.charge_efficiency, battery.discharge_efficiency
+    matrix = sparse.hstack([-into * one, one / out, one - sparse.eye(count, k=-1)], format="csc")
+    highs = np.repeat([battery.charge_limit_mw * hours, battery.discharge_limit_mw * hours, battery.max_mwh], count)
+    zeros, given, whole = np.zeros(3 * count), np.zeros(count), np.zeros(3 * count, np.int32)
+    form = 3 * count, count, matrix.nnz, int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMaximize), 0.0
+    solver, padded = highspy.Highs(), np.pad(np.nan_to_num(series.prices), (0, count))
+    solver.setOptionValue("output_flag", False)
+    profit, started = 0.0, time.process_time()
+    for first in range(len(series.prices)):
+        window = padded[first : first + count]
+        gains = np.concatenate([-window - cost, window - cost, zeros[:count]])
+        solver.passModel(*form, gains, zeros, highs, given, given, matrix.indptr, matrix.indices, matrix.data, whole)
+        solver.run()
+        values = solver.getSolution().col_value
+        profit += gains[0] * values[0] + gains[count] * values[count]
+        given[0] = values[2 * count]
+    return time.process_time() - started, len(series.prices), profit
+
+
 def against_highs(prices: Path, look_ahead: str) -> Iterator[list[str]]:
     own_seconds = None
     for solver, repeats in (("exact", 3), ("milp", 1)):
@@ -44,6 +77,8 @@ def against_highs(prices: Path, look_ahead: str) -> Iterator[list[str]]:
         own_seconds = own_seconds or seconds
         counts = f"{figures['solves']:,}", f"{figures['profit']:,.2f}"
         yield [solver, *counts, f"{seconds:.2f}", f"{seconds / own_seconds:.1f}"]
+    seconds, windows, profit = bare_highs(prices, look_ahead)
+    yield ["bare LP loop", f"{windows:,}", f"{profit:,.2f}", f"{seconds:.2f}", f"{seconds / (own_seconds or 1):.1f}"]
 
 
 def by_length(look_ahead: str) -> Iterator[list[str]]:

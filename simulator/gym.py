@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from agents import Agent, Desk
 from agents.naive.taking import buy_near_best, sell_near_best
 from exchange.errors import InputError
+from exchange.posted_prices import MOST_PRICE
 from exchange.times import duration_us
 from simulator.scenario.schema import Scenario
 from simulator.simulation import Simulation
@@ -42,14 +43,18 @@ class BatteryEnv(gymnasium.Env[Array, Array]):
         products: int = 8,
         slippage: float = 5.0,
         name: str = "learner",
+        look_ahead: timedelta | str | None = None,
     ) -> None:
         if duration_us(step) == 0 or products < 1 or not slippage >= 0:
             raise InputError("step and products should be above zero, and slippage not below")
         if name in scenario.agents:
             raise InputError(f"the scenario has an agent named {name!r} already; give the learner another name")
-        self._scenario = scenario.changed({"agents": {**scenario.agents, name: Agent(wake="never")}})
+        learner = {"type": Agent, "wake": "never", "look_ahead": look_ahead}
+        self._scenario = scenario.changed({"agents": {**scenario.agents, name: learner}})
         self._step, self._count, self._slippage, self._name = step, products, slippage, name
         prices = min(scenario.market.min_price, 0), max(scenario.market.max_price, 0)
+        if not scenario.data.has_orders:
+            prices = -MOST_PRICE, MOST_PRICE
         ranges = [(0, 1), (0, _MOST_HOURS), (0, 1), prices, (0, 1), prices, (-1, 1), (0, 1)]
         self._low, self._high = (
             np.tile(np.array(edge, np.float32), (products, 1)) for edge in zip(*ranges, strict=True)

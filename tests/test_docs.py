@@ -63,7 +63,8 @@ def test_shipped_scenario_trades(path):
         # These read the user's own download, and tests/simulator/day_ahead runs them on other prices.
         return
     smaller = {"data.synthetic.days": 2, "data.synthetic.orders_per_day": 10_000}
-    assert run(scenario.changed(smaller)).table["traded_mwh"].min() > 0
+    result = run(scenario.changed(smaller) if scenario.data.synthetic else scenario)
+    assert result.table["traded_mwh"].min() > 0 and result.summary["data"]["synthetic"]
 
 
 def test_the_tutorial_leads_from_init_to_own_agents_beside_the_rolling_intrinsic(tmp_path):

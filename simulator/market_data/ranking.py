@@ -15,6 +15,7 @@ from replay_data.prices.reading import read_all_prices
 from replay_data.prices.series import PriceSeries
 from simulator.foresight import whole_window
 from simulator.market_data.tapes import Changes
+from simulator.participant import battery_in_service
 from simulator.playback import Progress
 from simulator.price_playback import PricePlayback
 from simulator.scenario.document import Origin
@@ -33,6 +34,7 @@ def rank(
     `battery` is a block, a file or an example. `changes` sets scenario keys; `data.series` keeps names that hold it.
     """
     found: list[tuple[Scenario, PriceSeries, str]] = []
+    wanted = ""
     for source in [data] if isinstance(data, str | PathLike) else data:
         values = {
             "data": {"prices": source},
@@ -44,9 +46,10 @@ def rank(
         assert keys.prices is not None
         minutes = keys.resample and keys.resample // timedelta(minutes=1)
         every = read_all_prices(keys.prices, timezone=keys.timezone, day_first=keys.day_first, minutes=minutes or None)
-        found += [(scenario, each, str(source)) for each in every if (keys.series or "").lower() in each.name.lower()]
+        wanted = keys.series or ""
+        found += [(scenario, each, str(source)) for each in every if wanted.lower() in each.name.lower()]
     if not found:
-        raise InputError("there is no price series to rank")
+        raise InputError("there is no price series to rank" + f" with {wanted!r} in its name" * bool(wanted))
     rows: list[dict[str, Any]] = []
     for scenario, series, name in found:
         if progress:
@@ -76,7 +79,9 @@ def _row(scenario: Scenario, series: PriceSeries) -> dict[str, Any]:
         "synthetic": series.is_synthetic,
         "profit_per_day": round(profit / days, 6),
         "profit": round(profit, 6),
-        "cycles_per_day": round(float(np.maximum(-moves_mwh, 0).sum()) / entry.battery.usable_mwh / days, 6),
+        "cycles_per_day": round(
+            float(np.maximum(-moves_mwh, 0).sum()) / battery_in_service(entry.battery, intervals).usable_mwh / days, 6
+        ),
         "mean_price": round(float(prices.mean()), 6),
         "days": round(days, 6),
         "gaps": len(intervals) - len(prices),

@@ -6,6 +6,7 @@ from typing import Any
 
 from agents.day_ahead.agent import DayAhead
 from agents.rolling_intrinsic import Oracle
+from exchange.posted_prices import Intervals
 from exchange.times import format_time
 from simulator.auction import Auction
 from simulator.engine.loop import Loop
@@ -21,6 +22,8 @@ from simulator.results.notes import agent_notes, auction_notes, cost_notes, data
 from simulator.results.result import FORMAT, AgentResult, Result, folder_names
 from simulator.scenario.schema import Scenario
 from simulator.settlement import own_trades, settle
+
+_SAME_MWH = 1e-5
 
 
 def assemble(
@@ -40,7 +43,7 @@ def assemble(
         notes += [f"{name}: {note}" for note in own_notes]
         log.info("agent settled", agent=name, profit=figures[name]["profit"], solves=figures[name]["solves"])
     if auction is None:
-        _add_shares_of_the_oracle(scenario, figures)
+        _add_shares_of_the_oracle(seats, figures)
     else:
         before, bidder = auction.result.summary, auction.bidder
         for own_figures in figures.values():
@@ -86,7 +89,8 @@ def _settle_agent(loop: Loop, seat: Seat) -> tuple[AgentResult, dict[str, Any], 
     without_trading = settle(participant, loop.exchange, trades[:0], bought_lots[:0])
     schedule = tables.schedule_table(seat, settlement)
     figures = tables.agent_summary(seat, settlement, without_trading)
-    figures |= metrics(schedule, timetable.battery, seat.account.market.zone)
+    days = timetable.products.priced_days if isinstance(timetable.products, Intervals) else None
+    figures |= metrics(schedule, timetable.battery, seat.account.market.zone, days)
     figures["foresight"] = participant.timing.has_foresight
     rejections = (ticket.reason for ticket in seat.gateway.tickets.values() if ticket.status == "rejected")
     notes = list(agent_notes(participant, figures, settlement, next(rejections, "")))
@@ -99,12 +103,16 @@ def _settle_agent(loop: Loop, seat: Seat) -> tuple[AgentResult, dict[str, Any], 
     return result, figures, notes
 
 
-def _add_shares_of_the_oracle(scenario: Scenario, figures: dict[str, Any]) -> None:
-    """An agent is measured only against an oracle that has the same battery, and that has proved its optimum."""
-    for name, entry in scenario.agents.items():
-        if isinstance(entry.agent, Oracle) and figures[name]["profit"] > 0 and not figures[name]["solves_unproved"]:
-            for other, other_entry in scenario.agents.items():
-                if other_entry.battery == entry.battery:
-                    figures[other].setdefault(
-                        "share_of_oracle", round(figures[other]["profit"] / figures[name]["profit"], 6)
-                    )
+def _add_shares_of_the_oracle(seats: Mapping[str, tuple[Loop, Seat]], figures: dict[str, Any]) -> None:
+    """An agent is measured only against a proved optimum of its own problem, and by that problem's objective."""
+    participants = {name: seat.participant for name, (_, seat) in seats.items()}
+    values = {name: figures[name]["profit"] + figures[name]["stored_value_change"] for name in seats}
+    for name, oracle in participants.items():
+        agent = oracle.entry.agent
+        if isinstance(agent, Oracle) and values[name] > 0 and not (figures[name]["solves_unproved"] or agent.gap):
+            for other, participant in participants.items():
+                shortfall_mwh = (
+                    min(figures[name]["final_mwh"], oracle.timetable.final_mwh) - figures[other]["final_mwh"]
+                )
+                if participant.entry.battery == oracle.entry.battery and shortfall_mwh < _SAME_MWH:
+                    figures[other].setdefault("share_of_oracle", round(values[other] / values[name], 6))

@@ -34,19 +34,25 @@ def weekly_sums(schedule: pl.DataFrame, zone: ZoneInfo, columns: Sequence[str]) 
     return pl.DataFrame({"week": weeks, **sums})
 
 
-def metrics(schedule: pl.DataFrame, battery: Battery, zone: ZoneInfo) -> dict[str, float | None]:
-    """None stands for a figure that has no value, such as the payback of a battery that loses money."""
+def metrics(
+    schedule: pl.DataFrame, battery: Battery, zone: ZoneInfo, days: float | None = None
+) -> dict[str, float | None]:
+    """None stands for a figure that has no value, such as the payback of a battery that loses money.
+
+    `days` is for a price series, which may cover a day in part.
+    """
     hours, flows_mw = schedule["minutes"].to_numpy() / 60, schedule["flow_mw"].to_numpy()
     profits = daily_profits(schedule, zone)["profit"].to_numpy()
     charged_mwh, discharged_mwh = (math.fsum(np.maximum(sign * flows_mw, 0) * hours) for sign in (1, -1))
     drawn_mwh, total_hours = discharged_mwh / battery.discharge_efficiency, math.fsum(hours)
-    annual_profit = math.fsum(profits) * DAYS_PER_YEAR / len(profits)
+    days = days or len(profits)
+    annual_profit = math.fsum(profits) * DAYS_PER_YEAR / days
     running_profits = np.concatenate([[0.0], np.cumsum(profits)])
     figures = {
         "annual_profit": annual_profit,
         "annual_profit_per_mw": _ratio(annual_profit, battery.discharge_limit_mw),
         "annual_profit_per_mwh": annual_profit / battery.capacity_mwh,
-        "cycles_per_day": drawn_mwh / battery.usable_mwh / len(profits),
+        "cycles_per_day": drawn_mwh / battery.usable_mwh / days,
         "throughput_mwh": charged_mwh + discharged_mwh,
         "losses_mwh": charged_mwh * (1 - battery.charge_efficiency) + drawn_mwh - discharged_mwh,
         "utilisation": math.fsum(hours[np.abs(flows_mw) > _IDLE_MW]) / total_hours,

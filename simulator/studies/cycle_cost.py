@@ -17,7 +17,7 @@ from exchange.errors import InputError
 from simulator.foresight import whole_window
 from simulator.price_playback import PricePlayback, read_series
 from simulator.scenario.schema import Scenario
-from simulator.simulation import run
+from simulator.simulation import Simulation, run
 from simulator.studies.jobs import Failure, Outcome
 from simulator.studies.proceedings import Proceedings, proceedings
 from simulator.studies.runner import RunOptions
@@ -80,10 +80,10 @@ def cycle_cost(
     if count not in ("cells", "grid"):
         raise InputError(f"count should be cells or grid, not {count!r}")
     scenario, agent, notes = one_agent(scenario, agent)
-    is_oracle = isinstance(scenario.agents[agent].agent, Oracle) and scenario.data.prices is not None
+    is_oracle = isinstance(scenario.agents[agent].agent, Oracle) and not scenario.data.has_orders
     if simultaneous and not is_oracle:
         raise InputError("only the oracle's linear programme can charge and discharge at once")
-    counting = _Counting(scenario.agents[agent].battery, count == "grid")
+    counting = _Counting(_battery_in_the_run(scenario, agent), count == "grid")
     own_limit = counting.battery.max_cycles_per_day
     if max_per_day is not None and own_limit is not None and own_limit * counting.factor < max_per_day:
         notes.append(f"The battery's own max_cycles_per_day of {own_limit:g} is the tighter limit, and holds.")
@@ -98,6 +98,8 @@ def cycle_cost(
             found, curve = _by_bisection(_replayer(study, scenario, agent, counting), target)
         notes += [f"{agent}: uses foresight: it knows every price in advance."] * is_oracle
         notes += ["Charging and discharging at once is allowed, which no replay can do."] * simultaneous
+        if is_oracle and (scenario.deviations or scenario.market.bid_step_mw):
+            notes.append("The oracle's linear programme leaves out deviations and market.bid_step_mw.")
         if is_oracle and not simultaneous and _has_cycle_limits(scenario.agents[agent].battery):
             notes.append("Where a cycle limit binds, the curve's other points may understate profit a little.")
         if found.cycle_cost == 0 and found.cycles_per_day <= target + _SAME_CYCLES:
@@ -117,6 +119,14 @@ def cycle_cost(
         return study.conclude(
             answer, notes, given, {"curve": table.select(pl.all().round(6))}, agent=agent, method=method, **headline
         )
+
+
+def _battery_in_the_run(scenario: Scenario, agent: str) -> Battery:
+    battery = scenario.agents[agent].battery
+    if not (battery.capacity_fade_per_year or battery.efficiency_fade_per_year):
+        return battery.in_service(0)
+    with Simulation(variant(scenario, {})) as simulation:
+        return simulation.desk(agent).battery
 
 
 def _has_cycle_limits(battery: Battery) -> bool:

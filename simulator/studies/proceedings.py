@@ -99,7 +99,11 @@ class Proceedings:
                 "workers": self.runner.worker_count,
             },
         }
-        study = Study(summary, self._scenario.model_dump(mode="json", by_alias=True), tables)
+        settings = self._scenario.model_dump(mode="json", by_alias=True)
+        if len(zones := {each["data"].get("timezone") for each in summaries}) == 1 and None not in zones:
+            # A price series brings its own zone, which the default would replace in a rerun.
+            settings["market"]["timezone"] = zones.pop()
+        study = Study(summary, settings, tables)
         if self._folder is not None:
             write_study(study, self._folder)
         return study

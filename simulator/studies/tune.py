@@ -124,6 +124,8 @@ def tune(
 def _question(scenario: Scenario, name: str, parameters: Mapping[str, tuple[float, float]]) -> _Question:
     agent, ranges = scenario.agents[name].agent, {}
     numeric = {key: kind for key in type(agent).model_fields if (kind := _number_type(agent, key))}
+    if "phi" in parameters and isinstance(agent, Intrinsic) and not scenario.data.has_orders:
+        raise InputError("phi has no effect on a price series; name another with --parameter NAME=LOW:HIGH")
     for key, bounds in parameters.items():
         if key not in numeric:
             hint = suggestion(key, numeric)
