@@ -105,7 +105,7 @@ class BestSpread(Agent):
         cost = desk.fee_per_mwh + desk.battery.degradation_per_mwh
         paid = np.array([desk.best_ask(product) for product in products], float) + cost
         earned = np.array([desk.best_bid(product) for product in products], float) - cost
-        return np.nan_to_num(earned * self.round_trip - paid[:, None], nan=-np.inf)
+        return np.asarray(np.nan_to_num(earned * self.round_trip - paid[:, None], nan=-np.inf))
 
     def _mwh_sold_per_cycle(self, desk: Desk) -> float:
         return desk.battery.usable_mwh * desk.battery.discharge_efficiency

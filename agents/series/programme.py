@@ -48,7 +48,7 @@ class BatteryProgramme(LinearProgramme):
 
 
 def loosened(window: Window) -> Window:
-    """Where the cycle limits leave too little to discharge down to a level limit, move that limit as little as can be."""
+    """Where cycle limits leave too little to discharge down to a level limit, raise that limit by the least."""
     free = window.intervals.copy()
     free["charge_cost"] = free["discharge_gain"] = 0
     free["high_mwh"] = max(free["high_mwh"].max(), window.start_mwh)

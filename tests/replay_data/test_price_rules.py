@@ -27,6 +27,7 @@ def test_the_description_counts_values_and_gaps_and_is_json(price_source):
     rows = ["2024-01-01T00:00Z,", "2024-01-01T01:00Z,10", "2024-01-01T02:00Z,N/A", "2024-01-01T04:00Z,-4", "Total,6"]
     assert json.loads(json.dumps(read_prices(price_source(text_of(*rows))).describe())) == {
         "kind": "prices",
+        "synthetic": False,
         "series": "price",
         "source": "table",
         "currency": None,
