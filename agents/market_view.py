@@ -33,9 +33,9 @@ class MarketView:
 
     @property
     def updated(self) -> list[Product]:
-        """The products that have had a relevant update since the last `on_wake`."""
+        """The products that have had a relevant update since the last `on_wake`, other than by its own orders."""
         account = self._account
-        is_updated = account.view.updated_since(account.open_products, account.last_seen_us)
+        is_updated = account.view.updated_since(account.open_products, account.last_seen_us, account.agent)
         return sorted(account.product(index) for index in account.open_products[is_updated].tolist())
 
     def best_bid(self, product: Product) -> float | None:

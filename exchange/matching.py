@@ -15,6 +15,9 @@ from exchange.queues import (
 )
 from exchange.records import HISTORY, RECENT_TRADES, Books
 
+_MOST_DEPTH_MET = 200_000_000
+"""In deep books this is a few tenths of a second, after which Python checks their size and serves Ctrl-C."""
+
 
 @inline_kernel
 def _can_trade(resting: Record, lots: int, now_us: int) -> bool:
@@ -139,6 +142,8 @@ def _enter(books: Books, queue: Record, message: Record, taken_lots: int) -> Non
         order.lots, order.stated_lots, order.hidden_lots = peak_lots, peak_lots, lots - peak_lots
         books.state[0].hidden_slices += (lots - 1) // peak_lots
     if lots > 0 and is_head(books.orders, queue, place, now_us):
+        if queue.updated_by != message.owner:
+            queue.updated_by, queue.updated_by_another_us = message.owner, queue.updated_us
         queue.updated_us = now_us
         _alert_watchers(books, message, rank)
 
@@ -196,7 +201,8 @@ def advance(books: Books, batch: Records, until_us: int) -> None:
     """Apply the batch from `state.cursor` up to and including `until_us`.
 
     Stops early, after the last message of the stamp, when a watcher is alerted or an agent's resting order trades;
-    `state.stopped_us` then holds that stamp. Stops before a message that might not fit, and sets `state.needs_room`.
+    `state.stopped_us` then holds that stamp. Stops before a message that might not fit, or after much work in deep
+    books, and sets `state.needs_room`.
     """
     state = books.state[0]
     cursor = state.cursor
@@ -208,9 +214,10 @@ def advance(books: Books, batch: Records, until_us: int) -> None:
         most_trades = books.queues[2 * message.product + 1 - message.side].count + state.hidden_slices
         # The last place of the array is kept spare, for moving an iceberg.
         orders_fit = state.orders_used + growth_needed(queue) < len(books.orders)
-        if not orders_fit or state.trades_used + most_trades > len(books.trades):
+        if not orders_fit or state.trades_used + most_trades > len(books.trades) or state.depth_met > _MOST_DEPTH_MET:
             state.needs_room = True
             break
+        state.depth_met += queue.count + most_trades - state.hidden_slices
         _apply(books, queue, message)
         cursor += 1
     state.cursor = cursor

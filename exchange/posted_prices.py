@@ -131,5 +131,5 @@ class PostedPrices:
     def recent_trades(self, product: int, most: int) -> Records:
         return np.zeros(0, _WIDE_TRADE)
 
-    def updated_since(self, products: NDArray[np.int64], time_us: int) -> NDArray[np.bool_]:
+    def updated_since(self, products: NDArray[np.int64], time_us: int, viewer: int) -> NDArray[np.bool_]:
         return ~np.isnan(self.last_prices[products])

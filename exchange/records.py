@@ -55,6 +55,8 @@ QUEUE = np.dtype(
         ("capacity", "i8"),
         ("revision", "i8"),  # rises with every change but an expiry
         ("updated_us", "i8"),  # when an order last came to rest at the head
+        ("updated_by", "i8"),  # its owner
+        ("updated_by_another_us", "i8"),  # when an order of any other owner last did
     ]
 )
 
@@ -85,6 +87,7 @@ STATE = np.dtype(
         ("quiet", "?"),  # no watcher is alerted
         ("peak_lots", "i8"),  # of the agent's order in hand, if it is an iceberg
         ("hidden_slices", "i8"),  # at least as many as all icebergs still hide
+        ("depth_met", "i8"),  # the orders that messages may have passed over, since Python last made room
         ("trade_count", "i8"),
         ("messages_after_closure", "i8"),
         ("messages_for_no_order", "i8"),

@@ -8,14 +8,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from exchange.depth import read_levels
+from exchange.errors import InputError
 from exchange.kernel import Records
 from exchange.matching import advance
 from exchange.products import Products
 from exchange.queues import FIRST_CAPACITY
 from exchange.records import MESSAGE, NO_PRICE, ORDER, QUEUE, RECENT_TRADES, STATE, TRADE, WATCHER, Books
-from exchange.times import NEVER
+from exchange.times import NEVER, format_time
 from exchange.trading_place import OwnMessage
 
+MOST_ORDERS_ON_A_SIDE = 20_000
+"""A message may pass over every order of its book, so this bounds what one message costs."""
+MOST_ORDERS_IN_ALL = 2_000_000
 _FIRST_ORDER_PLACES = 4096
 _FIRST_TRADE_PLACES = 1024
 
@@ -130,8 +134,11 @@ class Exchange:
         levels: list[list[int]] = rows[:count].tolist()
         return levels
 
-    def updated_since(self, products: NDArray[np.int64], time_us: int) -> NDArray[np.bool_]:
-        return np.asarray(self.books.queues["updated_us"].reshape(-1, 2)[products].max(axis=1) > max(time_us, 0))
+    def updated_since(self, products: NDArray[np.int64], time_us: int, viewer: int) -> NDArray[np.bool_]:
+        """The viewer's own orders are no news to it."""
+        sides = self.books.queues.reshape(-1, 2)[products]
+        updated_us = np.where(sides["updated_by"] == viewer, sides["updated_by_another_us"], sides["updated_us"])
+        return np.asarray(updated_us.max(axis=1) > max(time_us, 0))
 
     @property
     def last_prices(self) -> NDArray[np.float64]:
@@ -168,13 +175,14 @@ class Exchange:
 
     def _make_room(self) -> None:
         """Pack the open products' queues into a new array with room to grow, and widen the trade log if need be."""
-        self.state["needs_room"] = False
+        self.state["needs_room"], self.state["depth_met"] = False, 0
         books, queues = self.books, self.books.queues
         cursor = self.state["cursor"]
         reached_us = max(self.now_us, self.batch["time_us"][cursor - 1] if 0 < cursor <= len(self.batch) else -NEVER)
         closed = np.repeat(books.products["closes_us"] <= reached_us, 2)
         queues["count"][closed] = 0
         queues["capacity"][closed] = 0
+        self._refuse_piles(int(reached_us))
         used = int(queues["capacity"].sum())
         orders = np.zeros(max(_FIRST_ORDER_PLACES, 4 * used + 2 * FIRST_CAPACITY), ORDER)
         new_offset = 0
@@ -190,3 +198,27 @@ class Exchange:
             trades = np.zeros(2 * needed, TRADE)
             trades[: len(self.trades)] = self.trades
         self.books = books._replace(orders=orders, trades=trades)
+
+    def _refuse_piles(self, time_us: int) -> None:
+        queues, expiries_us = self.books.queues, self.books.orders["expiry_us"]
+        if queues["count"].max() <= MOST_ORDERS_ON_A_SIDE and queues["count"].sum() <= MOST_ORDERS_IN_ALL:
+            return
+        live = np.zeros(len(queues), np.int64)
+        for index in np.flatnonzero(queues["count"]):
+            offset, count, *_ = queues[index].item()
+            live[index] = np.count_nonzero(expiries_us[offset : offset + count] > time_us)
+        if live.max() > MOST_ORDERS_ON_A_SIDE:
+            index, side = divmod(int(live.argmax()), 2)
+            product = self.books.products[index]
+            pile = (
+                f"the {product['minutes']}-minute product of {format_time(product['start_us'])} has {live.max():,} "
+                f"live {('bids', 'asks')[side]}, and the limit is {MOST_ORDERS_ON_A_SIDE:,}"
+            )
+        elif live.sum() > MOST_ORDERS_IN_ALL:
+            pile = f"the books have {live.sum():,} live orders, and the limit is {MOST_ORDERS_IN_ALL:,}"
+        else:
+            return
+        raise InputError(
+            f"at {format_time(time_us)} {pile}. Does the data lack its cancellations or expiry times, "
+            "or does an agent never cancel?"
+        )
