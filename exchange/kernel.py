@@ -2,6 +2,9 @@
 
 import contextlib
 import hashlib
+import pickle
+import threading
+import time
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -38,9 +41,18 @@ class _Cache(FunctionCache):  # type: ignore[misc]
         digest = _sources_digest(Path(function.__code__.co_filename).parent)
         self._cache_file = IndexDataCacheFile(self._cache_path, self._impl.filename_base, digest)
 
+    def load_overload(self, signature: Any, target_context: Any) -> Any:
+        try:
+            return super().load_overload(signature, target_context)
+        except (OSError, EOFError, pickle.UnpicklingError):
+            # A power cut can leave a file of the cache empty. It is compiled again, and must not fail every run.
+            with contextlib.suppress(OSError):
+                self.flush()
+            return None
+
     def save_overload(self, signature: Any, data: Any) -> None:
         # A full disk costs the next process a compilation, and should not cost this one its run.
-        with contextlib.suppress(OSError):
+        with contextlib.suppress(OSError, EOFError, pickle.UnpicklingError):
             super().save_overload(signature, data)
 
 
@@ -73,7 +85,26 @@ class _FoldingCompiler(Compiler):  # type: ignore[misc]
         return super().compile_extra(function)
 
 
+class _Loading(threading.local):
+    spent_ns = 0
+
+
+_loading = _Loading()
+
+
+def working_time_ns() -> int:
+    """A clock that stands still while this thread loads or compiles a kernel, which a live agent has done long ago."""
+    return time.perf_counter_ns() - _loading.spent_ns
+
+
 class _Dispatcher(CPUDispatcher):  # type: ignore[misc]
+    def _compile_for_args(self, *arguments: Any, **keywords: Any) -> Any:
+        began_ns = working_time_ns()
+        try:
+            return super()._compile_for_args(*arguments, **keywords)
+        finally:
+            _loading.spent_ns += working_time_ns() - began_ns
+
     def get_call_template(self, arguments: Any, keywords: Any) -> Any:
         # numba would compile a callee anew for each constant that it is given.
         return super().get_call_template(tuple(map(numba.types.unliteral, arguments)), keywords)

@@ -2,7 +2,6 @@
 
 import copy
 import heapq
-import time
 from collections.abc import Callable
 from datetime import timedelta
 from functools import partial
@@ -13,6 +12,7 @@ from agents.account import Account
 from agents.agent import overrides
 from agents.protocol import NewOrder, Report
 from agents.solvers.wakes import tick_after
+from exchange.kernel import working_time_ns
 from exchange.times import NEVER, format_time
 from exchange.trading_place import TradingPlace
 from simulator.engine.channel import Channel
@@ -146,7 +146,7 @@ class Seat:
     def _call(self, method: str, *arguments: Any) -> None:
         self.account.now_us = self._venue.now_us
         self.feed.look(self.account.now_us)
-        started_ns = time.perf_counter_ns()
+        started_ns = working_time_ns()
         try:
             getattr(self.agent, method)(self.desk, *arguments)
         except (Exception, SystemExit) as error:
@@ -155,4 +155,4 @@ class Seat:
             when = format_time(self.account.now_us)
             raise AgentError(f"agent {self.participant.name!r} failed in {method} at {when}") from error
         if self.account.outbox or method == "on_wake":
-            self.send((time.perf_counter_ns() - started_ns) // 1000 if self.is_measured else None)
+            self.send((working_time_ns() - started_ns) // 1000 if self.is_measured else None)
