@@ -29,6 +29,7 @@ __all__ = ["holds_prices", "read_all_prices", "read_prices", "read_quantities"]
 
 MOST_INTERVALS_IN_ALL = 100_000_000
 _MOST_FILES_PROBED = 20
+_ONLY_PRICES = ". Load and generation cannot be replayed or inspected; a day_ahead agent's forecast can read them"
 _PRICE_ONLY_SUFFIXES = (".json", ".xlsx", ".xls", ".xlsm", ".xlsb", ".ods")
 
 
@@ -50,7 +51,7 @@ def read_prices(
     else:
         found = named([own for own in contents.candidates if own.kind is not Kind.QUANTITY], series)
         if not found and (quantities := named(contents.candidates, series)):
-            raise InputError(f"{listed(quantities)} is not a price, by its name or unit", source)
+            raise InputError(f"{listed(quantities)} is not a price, by its name or unit{_ONLY_PRICES}", source)
         if not found:
             raise InputError(
                 f"no series is named {series!r}; the choices are: {listed(contents.main_prices())}", source
@@ -161,7 +162,8 @@ class _Contents:
     def main_prices(self) -> list[Candidate]:
         if prices := main_prices(self.candidates):
             return prices
-        raise InputError(f"holds no prices; these are empty or not prices: {listed(self.candidates)}", self._source)
+        cause = f"holds no prices; these are empty or not prices: {listed(self.candidates)}{_ONLY_PRICES}"
+        raise InputError(cause, self._source)
 
     def series(self, candidate: Candidate, as_prices: bool) -> PriceSeries:
         series = join(candidate.pieces, self._timezone, as_prices)

@@ -18,7 +18,9 @@ class GivenPrices:
         from replay_data.prices.reading import read_prices
 
         assert settings.prices is not None
-        series = read_prices(settings.prices, series=settings.series)
+        series = read_prices(
+            settings.prices, series=settings.series, timezone=settings.timezone, day_first=settings.day_first
+        )
         self._settings, self._market = settings, market
         self._series = series if series.minutes == 60 else series.resampled(15)
         self._length_us = self._series.minutes * MINUTE_US

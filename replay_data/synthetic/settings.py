@@ -34,6 +34,8 @@ class Synthetic(Settings):
     )
     prices: Path | None = Field(default=None, description="A real price series to take the base prices from.")
     series: str | None = Field(default=None, description="Any unique part of the name of the series in `prices`.")
+    timezone: str | None = Field(default=None, description="The clock of times in `prices`, if the file does not say.")
+    day_first: bool | None = Field(default=None, description="Whether 01/02/2021 in `prices` is the first of February.")
 
     mean_price_per_mwh: Number = Field(
         default=90, ge=-1e5, le=1e5, description="Mean base price of a working day without a glut."
@@ -135,6 +137,7 @@ class Synthetic(Settings):
     def _lives_in_order(self) -> Self:
         if self.shortest_mispricing > self.longest_mispricing:
             raise ValueError("shortest_mispricing should not be above longest_mispricing")
-        if self.series is not None and self.prices is None:
-            raise ValueError("series names a part of prices, and there are none")
+        for key in ("series", "timezone", "day_first"):
+            if getattr(self, key) is not None and self.prices is None:
+                raise ValueError(f"{key} says how to read prices, and there are none")
         return self

@@ -1,8 +1,6 @@
-"""The `gridtape` command. Each command imports what it needs when it runs, so that `--help` comes at once."""
+"""Every command in one program, and the options that come before them."""
 
 import logging
-import os
-import sys
 from enum import StrEnum
 from typing import Annotated
 
@@ -17,6 +15,7 @@ from simulator.cli import (
     run_commands,
     study_commands,
 )
+from simulator.cli.hints import with_hints
 
 app = typer.Typer(
     help="Replay continuous intraday power markets, and let battery agents trade them.",
@@ -34,7 +33,7 @@ for _panel, _module in (
     ("Market data", price_data_commands),
 ):
     for _command in _module.COMMANDS:
-        app.command(rich_help_panel=_panel)(_command)
+        app.command(rich_help_panel=_panel)(with_hints(_command))
 
 
 class LogLevel(StrEnum):
@@ -58,28 +57,3 @@ def _options(
 ) -> None:
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s")
     logging.getLogger("gridtape").setLevel(log_level.upper())
-
-
-def main() -> None:
-    """Exit 2 is the user's mistake, 1 is ours, and 130 an interrupt."""
-    for stream in (sys.stdout, sys.stderr):
-        getattr(stream, "reconfigure", dict)(errors="backslashreplace")
-    # No matrix is ever multiplied, and starting a pool of threads for that slows every command.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    try:
-        app()
-    except KeyboardInterrupt:
-        sys.exit(130)
-    except Exception as error:
-        from simulator import AgentError, InputError
-
-        if isinstance(error, AgentError):
-            print(error.report(), file=sys.stderr)
-        elif isinstance(error, InputError):
-            print(f"error: {error}", file=sys.stderr)
-        elif isinstance(error.__cause__ or error.__context__, KeyboardInterrupt):
-            # An interrupt that lands while compiled code returns comes out wrapped.
-            sys.exit(130)
-        else:
-            raise
-        sys.exit(2)

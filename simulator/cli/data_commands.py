@@ -8,7 +8,7 @@ import typer
 
 import simulator
 from simulator.cli import display
-from simulator.cli.options import Assignments, Data, Json, StoreFolder, TableFile, changes
+from simulator.cli.options import Assignments, Data, DayFirst, Json, StoreFolder, TableFile, changes
 
 if TYPE_CHECKING:
     import polars as pl
@@ -23,13 +23,14 @@ def inspect(
     data: Data,
     series: Annotated[str | None, typer.Option(metavar="NAME", help="Any unique part of a price series' name.")] = None,
     timezone: Annotated[str | None, typer.Option(metavar="ZONE", help="The market's zone.")] = None,
+    day_first: DayFirst = None,
     assignments: Assignments = None,
     as_json: Json = False,
 ) -> None:
     """Say what a source holds, and what was left out of it."""
     from simulator.scenario.schema import source_of
 
-    source = source_of(data, changes(assignments, **{"data.series": series}))
+    source = source_of(data, changes(assignments, **{"data.series": series, "data.day_first": day_first}))
     zone = changes(None, **{"data.timezone" if source.data.prices else "market.timezone": timezone})
     with display.progress_bar() as progress:
         description = simulator.inspect(source, zone, progress=progress)
@@ -49,6 +50,8 @@ def synth(
     seed: Annotated[int | None, typer.Option(help="Equal seeds give equal tapes; 1 unless told.")] = None,
     prices: Annotated[str | None, typer.Option(metavar="DATA", help="Build it around this price series.")] = None,
     series: Annotated[str | None, typer.Option(metavar="NAME", help="Any unique part of the series' name.")] = None,
+    timezone: Annotated[str | None, typer.Option(metavar="ZONE", help="The clock of the prices' times.")] = None,
+    day_first: DayFirst = None,
     start: Annotated[str | None, typer.Option(metavar="DATE", help="The first delivery day.")] = None,
     assignments: Annotated[
         list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="An assumption, as in products=60.")
@@ -56,12 +59,10 @@ def synth(
     as_json: Json = False,
 ) -> None:
     """Write a seeded synthetic market as a tape store."""
+    reading = {"prices": prices, "series": series, "timezone": timezone, "day_first": day_first}
+    settings = changes(assignments, days=days, seed=seed, start=start, **reading)
     with display.progress_bar() as progress:
-        description = simulator.synth(
-            out,
-            changes(assignments, days=days, seed=seed, start=start, prices=prices, series=series),
-            progress=progress,
-        )
+        description = simulator.synth(out, settings, progress=progress)
     _show(description, as_json, out)
 
 

@@ -13,6 +13,9 @@ Assignments = Annotated[
     typer.Option("--set", metavar="KEY=VALUE", help="Change a scenario key, as in fees.trading_per_mwh=1."),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document, and nothing else.")]
+DayFirst = Annotated[
+    bool | None, typer.Option("--day-first/--month-first", help="How 01/02/2021 is read, if the prices do not show it.")
+]
 ResultFolder = Annotated[Path | None, typer.Option("--out", metavar="DIR", help="Write the results here.")]
 StoreFolder = Annotated[Path, typer.Option("--out", metavar="DIR", help="The tape store to write.")]
 TableFile = Annotated[Path, typer.Option("--out", metavar="FILE", help="The .csv or .parquet file to write.")]

@@ -8,7 +8,7 @@ import typer
 
 import simulator
 from simulator.cli import display
-from simulator.cli.options import Assignments, Json, ResultFolder, changes
+from simulator.cli.options import Assignments, DayFirst, Json, ResultFolder, changes
 from simulator.cli.study_commands import AgentName, Cache, Fresh, ScenarioFile, Scheduler, conduct, show_rows
 
 
@@ -50,11 +50,12 @@ def rank(
     ] = "one-hour",
     series: Annotated[str | None, typer.Option(metavar="NAME", help="Only series whose name holds this.")] = None,
     timezone: Annotated[str | None, typer.Option(metavar="ZONE", help="The clock of times that name none.")] = None,
+    day_first: DayFirst = None,
     assignments: Assignments = None,
     as_json: Json = False,
 ) -> None:
     """Order nodes or zones by what a battery could earn there with perfect foresight."""
-    settings = changes(assignments, **{"data.series": series, "data.timezone": timezone})
+    settings = changes(assignments, **{"data.series": series, "data.timezone": timezone, "data.day_first": day_first})
     with display.progress_bar() as progress:
         rows = simulator.rank(data, battery, settings, progress=progress).to_dicts()
     notes = [f"Uses foresight: these are upper bounds for the battery {battery}, which trades at no spread."]

@@ -1,0 +1,27 @@
+"""The `gridtape` command. Each command imports what it needs when it runs, so that `--help` comes at once."""
+
+import os
+import sys
+from typing import Any
+
+from simulator.cli.endings import plain_endings, prompt_interrupts
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        getattr(stream, "reconfigure", dict)(errors="backslashreplace")
+    # No matrix is ever multiplied, and starting a pool of threads for that slows every command.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    with prompt_interrupts(), plain_endings():
+        # Imported here, so that Ctrl-C during the import is served too.
+        from simulator.cli.commands import app
+
+        app()
+
+
+def __getattr__(name: str) -> Any:
+    if name != "app":
+        raise AttributeError(f"module 'simulator.cli' has no attribute {name!r}")
+    from simulator.cli.commands import app
+
+    return app
