@@ -1,5 +1,6 @@
 """A market's rulebook: zone, gates, tick, lot and price limits."""
 
+import re
 from datetime import date, time, timedelta
 from typing import Any, Literal, Self
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
@@ -14,6 +15,7 @@ from exchange.times import Duration, local_time_us
 PRODUCT_MINUTES = (15, 30, 60)
 _LARGEST_PRICE_TICKS = 2**31 - 2
 _DECIMALS = 9
+_CLOCK = re.compile(r"(\d\d?):\d\d(:\d\d(\.\d+)?)?")
 _LEAST_MW = 1e-6
 
 
@@ -32,9 +34,10 @@ class Opening(Settings):
     @field_validator("*", mode="before")
     @classmethod
     def _wall_clock(cls, value: Any) -> Any:
-        if not isinstance(value, str | time):
-            raise ValueError("should be a local time such as 15:00")
-        return value
+        # pydantic would read a number as seconds, and an offset would be dropped for the market's zone.
+        if not (isinstance(value, str | time) and (match := _CLOCK.fullmatch(str(value).strip()))):
+            raise ValueError("should be a local time such as 15:00, with no offset")
+        return "0" * (2 - len(match[1])) + match[0]
 
 
 class Market(Settings):

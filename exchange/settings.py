@@ -2,6 +2,7 @@
 
 import difflib
 import os
+import unicodedata
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Annotated, Any, ClassVar
@@ -43,6 +44,14 @@ def suggestion(name: str, choices: Iterable[str]) -> str:
     return f"did you mean {nearest[0]}?" if nearest else f"the choices are: {', '.join(choices) or 'none'}"
 
 
+def anchored(path: str | Path, folder: str | Path) -> Path:
+    """An accent is one character or two, and macOS names files the other way than editors write."""
+    written = os.path.expanduser(path)  # noqa: PTH111
+    spellings = written, *(unicodedata.normalize(form, written) for form in ("NFC", "NFD"))
+    paths = [os.path.abspath(Path(folder, spelling)) for spelling in spellings]  # noqa: PTH100
+    return Path(next(filter(os.path.exists, paths), paths[0]))
+
+
 class Settings(BaseModel):
     """Frozen, with no unknown key and no NaN or infinity."""
 
@@ -65,5 +74,5 @@ class Settings(BaseModel):
     def _anchor_paths(cls, value: Any, info: ValidationInfo) -> Any:
         """A path in a scenario file is relative to that file."""
         if isinstance(value, Path):
-            return Path(os.path.abspath(Path((info.context or {}).get("folder", ""), os.path.expanduser(value))))  # noqa: PTH100, PTH111
+            return anchored(value, (info.context or {}).get("folder", ""))
         return value

@@ -5,6 +5,7 @@ import importlib
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib.machinery import PathFinder
 from importlib.metadata import entry_points
 from pathlib import Path
 from types import ModuleType
@@ -17,6 +18,8 @@ from simulator.errors import AgentError
 
 ENTRY_POINT_GROUP = "gridtape.agents"
 _FILE_MODULE_PREFIX = "gridtape_agent_file_"
+_searched_folders: set[Path] = set()
+"""Those that are on the module path only because a scenario or an agent file lies in them."""
 
 
 def installed_types() -> dict[str, str]:
@@ -55,7 +58,19 @@ def name_of(agent_type: type[Agent]) -> str:
         if agent_type is built_in:
             return name
     module = agent_type.__module__
-    return f"{sys.modules[module].__file__ if module.startswith(_FILE_MODULE_PREFIX) else module}:{agent_type.__name__}"
+    if module.startswith(_FILE_MODULE_PREFIX):
+        module = str(sys.modules[module].__file__)
+    elif (home := _home_of(module)) in _searched_folders:
+        module = f"{home}/{module}"
+    return f"{module}:{agent_type.__name__}"
+
+
+def _home_of(module: str) -> Path | None:
+    """The folder of the module path in which a loaded module was found."""
+    if (file := getattr(sys.modules.get(module), "__file__", None)) is None:
+        return None
+    parents, depth = Path(file).parents, module.count(".") + (Path(file).stem == "__init__")
+    return parents[depth] if depth < len(parents) else None
 
 
 def _is_agent(value: Any) -> bool:
@@ -66,6 +81,7 @@ def _search_last(folder: Path) -> None:
     """Let the user's code import its neighbours. Last, so that their `agents.py` does not hide our package."""
     if str(folder) not in sys.path:
         sys.path.append(str(folder))
+        _searched_folders.add(folder)
     importlib.invalidate_caches()
 
 
@@ -77,8 +93,21 @@ def _users_code(what: str | Path) -> Iterator[None]:
         raise AgentError(f"{what} failed while it was loaded") from error
 
 
-def _import(module: str, folder: Path) -> ModuleType:
-    _search_last(folder.resolve())
+def _import(source: str, folder: Path) -> ModuleType:
+    """`source` is a module, which may come after the folder to look in: `strategies/my_package.agents`."""
+    place, slash, module = source.rpartition("/")
+    folder = (folder / Path(place + slash).expanduser()).resolve()
+    _search_last(folder)
+    found = _import_by_name(module)
+    home = _home_of(module)
+    is_here_too = PathFinder.find_spec(module.partition(".")[0], [str(folder)]) is not None
+    if home is not None and home.resolve() != folder and (slash or home in _searched_folders) and is_here_too:
+        # Python keeps one module of each name, so the figures would be those of another folder's agent.
+        raise ValueError(f"a module {module} is loaded from {home}, and not {folder}; name its file, as file.py:Class")
+    return found
+
+
+def _import_by_name(module: str) -> ModuleType:
     if all(part.isidentifier() for part in module.split(".")):
         with _users_code(module):
             try:

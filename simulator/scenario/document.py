@@ -1,12 +1,13 @@
 """A YAML file as plain values, with the line of every key so that a mistake can be placed."""
 
 import codecs
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from pydantic import ValidationError
+from pydantic import BaseModel, ValidationError
 from ruamel.yaml import YAML
 from ruamel.yaml.error import MarkedYAMLError, YAMLError
 from ruamel.yaml.nodes import MappingNode, Node, SequenceNode
@@ -21,6 +22,8 @@ MOST_VALUES = 100_000
 _PLAIN_TAGS = {f"tag:yaml.org,2002:{name}" for name in ("null", "bool", "int", "float", "str", "map", "seq")}
 _TIMESTAMP_TAG, _MERGE_TAG = "tag:yaml.org,2002:timestamp", "tag:yaml.org,2002:merge"
 _MOST_MISTAKES = 5
+_PASTED_SPACES = re.compile("(?m)(?:^|(?<=:))[ \u00a0]+")
+"""Text from a web page has no-break spaces in its indents and after its colons, which YAML takes for letters."""
 
 
 @dataclass(frozen=True)
@@ -55,6 +58,8 @@ def _cause(details: Any) -> str:
         return "is missing"
     if kind in ("mistake", "value_error"):
         return str(message).removeprefix("Value error, ")
+    if kind.startswith("date_"):
+        message = "should be a date such as 2021-10-04"
     if kind in ("model_type", "dict_type"):
         message = "should be a block of keys and values"
     shown = "empty" if given is None else repr(given)
@@ -71,7 +76,7 @@ def read_document(path: Path) -> tuple[dict[str, Any], Origin]:
     if len(content) > MOST_BYTES:
         raise InputError(f"is larger than a scenario may be ({MOST_BYTES // 1024} KB)", path)
     reader = _Reader(path)
-    values = reader.read(_decode(content))
+    values = reader.read(_PASTED_SPACES.sub(lambda spaces: " " * len(spaces[0]), _decode(content)))
     if not isinstance(values, dict):
         raise InputError("is not a scenario or a battery: it should hold keys and their values", path, 1)
     return values, Origin(path, reader.lines)
@@ -101,6 +106,11 @@ def assign(values: dict[str, Any], changes: Mapping[str, Any]) -> tuple[Keys, ..
                 break
             if key == "battery" and isinstance(block.get(key), str):
                 block[key] = {"file": block[key]}
+            if isinstance(model := block.get(key), BaseModel):
+                # As a block, so that setting one key of a nested parameter keeps the others.
+                block[key] = {
+                    about.alias or name: getattr(model, name) for name, about in type(model).model_fields.items()
+                }
             if not isinstance(block.get(key) or {}, Mapping):
                 raise InputError(f"cannot set {dotted}: {'.'.join(keys)} is a single value, not a block of keys")
             block[key] = dict(block.get(key) or {})
@@ -113,10 +123,15 @@ def assign(values: dict[str, Any], changes: Mapping[str, Any]) -> tuple[Keys, ..
 def _decode(content: bytes) -> str:
     if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return content.decode("utf-16", "replace")
+    # Line by line, since one line from another editor should not garble the accents of the rest.
+    return "".join(map(_decode_line, content.removeprefix(codecs.BOM_UTF8).splitlines(keepends=True)))
+
+
+def _decode_line(line: bytes) -> str:
     try:
-        return content.decode("utf-8-sig")
+        return line.decode()
     except UnicodeDecodeError:
-        return content.decode("cp1252", "replace")
+        return line.decode("cp1252", "replace")
 
 
 class _Reader:

@@ -1,13 +1,12 @@
 """One entry under a scenario's `agents`: the agent, and the battery and latency that it ends up with."""
 
-import inspect
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
-from pydantic import BaseModel, ValidationError
+from pydantic import ValidationError
 from pydantic_core import InitErrorDetails, PydanticCustomError
 
 from agents import Agent, Battery
@@ -15,7 +14,9 @@ from exchange.settings import Settings, mistake_at
 from simulator.errors import AgentError
 from simulator.scenario.agent_types import find_type, name_of
 from simulator.scenario.battery_file import overridden, with_battery_file
+from simulator.scenario.callbacks import check_callbacks
 from simulator.scenario.latency import Latency
+from simulator.scenario.parameters import with_parameters
 
 Block = TypeVar("Block", bound=Settings)
 
@@ -67,32 +68,14 @@ def _kind(given: Any, folder: Path) -> Agent | type[Agent]:
         raise ValueError("should name an agent, such as rolling_intrinsic or my_agent.py:MyAgent")
     if taken := set(Agent.neighbour_keys) & set(agent_type.model_fields):
         raise ValueError(f"{agent_type.__name__} cannot have a parameter named {min(taken)}: scenarios use that key")
-    for name in (name for name in vars(Agent) if name.startswith("on_")):
-        # Calling one of these runs none of its code, and the agent would seem to have found nothing to trade.
-        kinds = inspect.iscoroutinefunction, inspect.isgeneratorfunction, inspect.isasyncgenfunction
-        if any(is_kind(getattr(agent_type, name)) for is_kind in kinds):
-            raise ValueError(f"{agent_type.__name__}.{name} should be a plain method, with no async and no yield")
+    check_callbacks(agent_type)
     return kind
 
 
 def _agent(kind: Agent | type[Agent], parameters: dict[str, Any], context: Any) -> Agent:
     if isinstance(kind, type):
         return kind.model_validate(parameters, context=context)
-    if not parameters:
-        return kind
-    # An object may carry state beside its parameters, such as a trained model.
-    fields = type(kind).model_fields
-    values = {name: getattr(kind, name) for name in fields}
-    changed = type(kind).model_validate(_merged(values, parameters), context=context)
-    return kind.model_copy(update={name: getattr(changed, name) for name in fields})
-
-
-def _merged(value: Any, change: Any) -> Any:
-    """A change to one key of a nested parameter keeps its other keys."""
-    if not (isinstance(change, Mapping) and isinstance(value, Mapping | BaseModel)):
-        return change
-    values = dict(value)
-    return values | {key: _merged(values.get(key), own) for key, own in change.items()}
+    return with_parameters(kind, parameters, context) if parameters else kind
 
 
 def _override(block_type: type[Block], base: Block | None, own: Any, context: Any) -> tuple[Block, dict[str, Any]]:

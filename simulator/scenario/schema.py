@@ -32,6 +32,7 @@ from simulator.scenario.costs import Deviations, Fees
 from simulator.scenario.document import Keys, Origin, assign, read_document
 from simulator.scenario.entries import Entry, read_entry
 from simulator.scenario.latency import Latency
+from simulator.scenario.parameters import given_parameters
 
 MOST_AGENTS = 100
 
@@ -153,7 +154,11 @@ class Scenario(Source):
     def changed(self, changes: Mapping[str, Any]) -> Self:
         """A copy with changes by dotted key, such as `{"latency.entry": "200ms"}`."""
         values = self.model_dump(by_alias=True, exclude_unset=True, exclude={"agents"})
-        values["agents"] = {name: {"type": entry.agent, **entry.overrides} for name, entry in self.agents.items()}
+        values["agents"] = {}
+        for name, entry in self.agents.items():
+            is_touched = any(key.startswith(f"agents.{name}.") for key in changes)
+            parameters = given_parameters(entry.agent) if is_touched else {}
+            values["agents"][name] = {"type": entry.agent, **parameters, **entry.overrides}
         return validated(type(self), values, self._origin, changes)
 
 
