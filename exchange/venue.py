@@ -208,8 +208,8 @@ class Exchange:
             offset, count, *_ = queues[index].item()
             live[index] = np.count_nonzero(expiries_us[offset : offset + count] > time_us)
         if live.max() > MOST_ORDERS_ON_A_SIDE:
-            index, side = divmod(int(live.argmax()), 2)
-            product = self.books.products[index]
+            deepest, side = divmod(int(live.argmax()), 2)
+            product = self.books.products[deepest]
             pile = (
                 f"the {product['minutes']}-minute product of {format_time(product['start_us'])} has {live.max():,} "
                 f"live {('bids', 'asks')[side]}, and the limit is {MOST_ORDERS_ON_A_SIDE:,}"

@@ -47,7 +47,8 @@ def prompt_interrupts() -> Iterator[None]:
         is_interrupted.set()
         # A second Ctrl-C would cut the tidying short, and what fails because of the first is no news.
         signal.signal(signal.SIGINT, signal.SIG_IGN)
-        sys.unraisablehook = threading.excepthook = lambda _: None
+        sys.unraisablehook = lambda _: None
+        threading.excepthook = lambda _: None
         raise KeyboardInterrupt
 
     threading.Thread(target=watch, name="gridtape-interrupts", daemon=True).start()
