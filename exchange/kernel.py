@@ -33,13 +33,27 @@ def _sources_digest(folder: Path) -> str:
     return digest.hexdigest()
 
 
+class _CheckedFiles(IndexDataCacheFile):  # type: ignore[misc]
+    """numba writes its index before the code, and reuses file names.
+
+    After a full disk, or beside another process, the index could lead to code of other sources or other types.
+    """
+
+    def save(self, key: Any, data: Any) -> None:
+        super().save(key, (self._source_stamp, key, data))
+
+    def load(self, key: Any) -> Any:
+        stored = super().load(key)
+        return stored[2] if stored is not None and stored[:2] == (self._source_stamp, key) else None
+
+
 class _Cache(FunctionCache):  # type: ignore[misc]
     """numba's own cache looks at the function's file alone, and would miss an edit to a callee."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
         digest = _sources_digest(Path(function.__code__.co_filename).parent)
-        self._cache_file = IndexDataCacheFile(self._cache_path, self._impl.filename_base, digest)
+        self._cache_file = _CheckedFiles(self._cache_path, self._impl.filename_base, digest)
 
     def load_overload(self, signature: Any, target_context: Any) -> Any:
         try:

@@ -26,7 +26,7 @@ def with_hints(command: Callable[..., None]) -> Callable[..., None]:
                 hint = f"On the command line, add {_OPTIONS[key]}."
             else:
                 block = "data.synthetic" if "data.synthetic" in error.cause else "data"
-                hint = f"In a scenario, {key} stands beside the file's name: --set {block}.{key}={_EXAMPLES[key]}"
+                hint = f"In a scenario, {key} stands beside the file's name, as in --set {block}.{key}={_EXAMPLES[key]}"
             raise InputError(f"{error.cause}\n{hint}", error.file, error.line) from None
 
     return hinting

@@ -13,7 +13,7 @@ from typing import Any
 
 from agents import Agent
 from agents.built_in import BUILT_IN
-from exchange.settings import suggestion
+from exchange.settings import anchored, suggestion
 from simulator.errors import AgentError
 
 ENTRY_POINT_GROUP = "gridtape.agents"
@@ -40,9 +40,7 @@ def find_type(name: str, folder: Path) -> type[Agent]:
             raise ValueError(f"there is no agent type {name!r} (your own is named as file.py:Class); {hint}")
         name = installed[name]
     source, _, class_name = (part.strip() for part in name.rpartition(":"))
-    module = (
-        _run_file(folder / Path(source).expanduser()) if source.lower().endswith(".py") else _import(source, folder)
-    )
+    module = _run_file(anchored(source, folder)) if source.lower().endswith(".py") else _import(source, folder)
     found = getattr(module, class_name, None)
     if found is None:
         choices = [key for key, value in vars(module).items() if _is_agent(value) and value is not Agent]
@@ -96,7 +94,7 @@ def _users_code(what: str | Path) -> Iterator[None]:
 def _import(source: str, folder: Path) -> ModuleType:
     """`source` is a module, which may come after the folder to look in: `strategies/my_package.agents`."""
     place, slash, module = source.rpartition("/")
-    folder = (folder / Path(place + slash).expanduser()).resolve()
+    folder = anchored(place + slash, folder).resolve()
     _search_last(folder)
     found = _import_by_name(module)
     home = _home_of(module)

@@ -1,13 +1,14 @@
 """A battery that has a file of its own."""
 
+import os
 from collections.abc import Mapping
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
 
 from agents import Battery
+from exchange.settings import anchored
 from simulator.scenario.document import read_document
 from simulator.shipped import SCENARIOS
 
@@ -21,8 +22,8 @@ def with_battery_file(given: Any, context: Any) -> Any:
         return given
     own = {key: value for key, value in block.items() if key != "file"}
     name, examples = str(block["file"]), sorted(path.stem for path in _EXAMPLES.glob("*.yaml"))
-    path = Path((context or {}).get("folder", ""), Path(name).expanduser())
-    if not path.exists():
+    path = anchored(name, (context or {}).get("folder", ""))
+    if not os.path.exists(path):  # noqa: PTH110
         if name not in examples:
             raise ValueError(f"there is no battery file {path}; the examples are: {', '.join(examples)}")
         path = _EXAMPLES / f"{name}.yaml"

@@ -1,0 +1,3 @@
+from tests.simulator.fixtures import gridtape, hours
+
+__all__ = ["gridtape", "hours"]
