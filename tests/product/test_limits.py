@@ -53,7 +53,8 @@ def test_all_books_together_have_a_limit_too(monkeypatch):
 
 
 LAUGHS = "a0: &a0 [x, x]\n" + "".join(f"a{n}: &a{n} [{f'*a{n - 1}, ' * 9}]\n" for n in range(1, 12))
-AGENT = "data: {synthetic: {days: 1, orders_per_day: 1000}}\nbattery: one-hour\nagents:\n  a:\n    type: rolling_intrinsic\n"
+AGENT = "data: {synthetic: {days: 1, orders_per_day: 1000}}\nbattery: one-hour\n"
+AGENT += "agents:\n  a:\n    type: rolling_intrinsic\n"
 
 
 @pytest.mark.parametrize(
