@@ -54,8 +54,11 @@ class _Question(NamedTuple):
     def on_days(self, first: date, last: date, values: Values, levels: Mapping[str, float]) -> Scenario:
         changes: dict[str, Any] = {"delivery": {"from": first, "to": last}}
         changes |= {f"agents.{self.agent}.{name}": value for name, value in values.items()}
+        if levels and self.scenario.data.has_orders and self.scenario.data.prices is not None:
+            # The auction and the trading after it share one battery. The lowest level gives neither energy for free.
+            levels = dict.fromkeys(levels, min(levels.values()))
         for name, level_mwh in levels.items():
-            battery = self.scenario.agents[name].battery
+            battery = self.scenario.agents[name].battery.in_service(((last - first).days + 1) / 365)
             soc = min(max(level_mwh / battery.capacity_mwh, battery.min_soc), battery.max_soc)
             changes[f"agents.{name}.battery.initial_soc"] = soc
         return variant(self.scenario, changes)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from exchange.errors import InputError
-from simulator import run, speed, synth
+from simulator import run, synth, tune
 from tests.simulator.day_ahead.auctions import BATTERY, Series, bidder, notes_of
 
 FIRST = date(2024, 3, 30)
@@ -82,9 +82,12 @@ def test_markets_that_do_not_fit_are_refused(tmp_path, tape, changes, cause):
         run(both(tmp_path, tape).changed(changes))
 
 
-def test_a_study_of_the_trader_keeps_its_auction(tmp_path, tape):
-    scenario = both(tmp_path, tape)
-    study = speed(
-        scenario, tmp_path / "out", intervals=["1h", "4h"], latencies=["0ms"], workers=1, cache=tmp_path / "c"
-    )
-    assert run(scenario).table["profit"][0] in study.tables["speeds"]["profit"].to_list()
+def test_tuning_the_trader_keeps_its_auction_and_carries_one_level_for_both(tmp_path):
+    data = {"synthetic": {"start": FIRST, "days": 4, "products": [60], "orders_per_day": 1_000}}
+    battery = BATTERY | {"final_soc": 0.5, "capacity_fade_per_year": 0.1, "age_years": 5}
+    scenario = Series(FIRST, days=4).scenario(tmp_path, AGENTS, data=data, battery=battery)
+    study = tune(scenario, window="1d", trials=2, workers=1, cache=tmp_path / "cache")
+    first, second = study.tables["windows"].rows(named=True)
+    alone = run(scenario.changed({"delivery": {"from": first["test_from"], "to": first["test_to"]}})).table
+    assert first["baseline_profit"] == alone["profit"][0] and alone["final_mwh"].n_unique() == 2
+    assert second["baseline_initial_mwh"] == pytest.approx(alone["final_mwh"].min(), abs=1e-5)
