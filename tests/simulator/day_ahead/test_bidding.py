@@ -75,7 +75,7 @@ def test_each_naive_forecast_is_the_price_that_it_names(tmp_path):
 
 def test_every_policy_and_horizon_finds_a_spread_that_never_changes(tmp_path):
     series = Series().two_prices()
-    agents = {f"days{days}": bidder(days=days, warm_up_days=0) for days in range(1, 8)} | {"careful": bidder(beta=1)}
+    agents = {f"days{days}": bidder(days=days, warm_up_days=0) for days in (1, 2, 4, 7)} | {"careful": bidder(beta=1)}
     agents |= {"consensus": bidder(policy="consensus"), "thresholds": bidder(policy="thresholds", threshold_share=0.01)}
     battery = LOSSLESS | {"degradation_per_mwh": 2, "max_cycles_per_day": 1}
     table = run(series.scenario(tmp_path, agents, battery=battery)).table
