@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test check benchmark
+.PHONY: demo test check wheel-check bounds-check benchmark
 
 demo: .venv/installed
 	$(BIN)/gridtape demo --out results/demo
@@ -15,6 +15,13 @@ check: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+wheel-check: .venv/installed
+	.ci/wheel-check $(BIN)/python
+
+# The kernels compile again with every index checked, and once more at the next run without.
+bounds-check: .venv/installed-dev
+	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest tests/exchange tests/agents/solvers tests/agents/series tests/product/test_limits.py
 
 benchmark: .venv/installed
 	$(BIN)/python benchmarks/speed.py

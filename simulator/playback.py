@@ -1,5 +1,6 @@
 """A scenario's data as a tape, and that tape as batches for an exchange."""
 
+import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
@@ -41,7 +42,7 @@ def open_data(source: Source, progress: Progress | None = None) -> Iterator[Tape
                     open_tape(data.orders, market, reading_progress(progress), columns=data.columns)
                 )
         except InputError as error:
-            if data.orders is None or not (data.orders.exists() or error.line):
+            if data.orders is None or not (os.path.exists(data.orders) or error.line):  # noqa: PTH110
                 raise source.mistake(("data", "orders" if data.orders else "synthetic"), str(error)) from None
             raise
         yield tape

@@ -142,7 +142,7 @@ class _Reader:
     def read(self, text: str) -> Any:
         self._yaml.max_depth = MOST_DEPTH
         try:
-            root = self._yaml.compose(text)
+            root = self._compose(text)
             return None if root is None else self._value(root, (), 0)
         except MarkedYAMLError as error:
             mark = error.problem_mark or error.context_mark
@@ -157,6 +157,16 @@ class _Reader:
         except YAMLError as error:
             line = text.count("\n", 0, getattr(error, "position", 0)) + 1
             raise InputError(f"is not valid YAML: {str(error).splitlines()[0]}", self._file, line) from None
+
+    def _compose(self, text: str) -> Node | None:
+        # YAML lets an anchor be named again, and the later one holds.
+        self._yaml.composer.warn_double_anchors = False
+        try:
+            root: Node | None = self._yaml.compose(text)
+        except (AssertionError, KeyError, OverflowError, ValueError):
+            # These are how ruamel meets a version or a character that does not exist.
+            raise InputError("is not valid YAML: check its %YAML line and its backslashes", self._file) from None
+        return root
 
     def _refuse(self, node: Node, cause: str) -> InputError:
         return InputError(cause, self._file, node.start_mark.line + 1)

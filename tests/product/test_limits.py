@@ -63,12 +63,13 @@ AGENT += "agents:\n  a:\n    type: rolling_intrinsic\n"
         ("run", "#" * 300_000, "256 KB"),
         ("run", "a: " + "[" * 5_000, "32 deep"),
         ("run", "a: &a [*a]", "32 deep"),
+        ("run", '%YAML 1.3\n---\na: "\\U99999999"', "not valid YAML"),
         ("run", LAUGHS, "100,000 values"),
         ("run", AGENT + "    battery: {power_mw: 20000}", "100,000 lots"),
         ("run", AGENT + "    solver: grid\n    states: 1000000000", "10001"),
         ("sweep", AGENT + f"sweep: {{agents.a.phi: &n {list(range(999))}, fees.trading_per_mwh: *n}}", "10,000"),
     ],
-    ids=["size", "nesting", "cycle", "aliases", "lots", "states", "runs"],
+    ids=["size", "nesting", "cycle", "version", "aliases", "lots", "states", "runs"],
 )
 def test_a_scenario_past_a_limit_is_refused_by_that_limit(command, text, limit, gridtape, tmp_path):
     (tmp_path / "s.yaml").write_text(text)
