@@ -20,6 +20,8 @@ INVENTORY = ".gridtape-files.json"
 _WORKSPACE_TAG = ".gridtape-partial-"
 _DESKTOP_LITTER = (".DS_Store", "Thumbs.db", "desktop.ini")
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+_open_workspaces: dict[Path, Path] = {}
+"""Each with its target."""
 
 
 @contextmanager
@@ -36,6 +38,8 @@ def output_folder(out: Path, marker: str, also_ours: Collection[str] = ()) -> It
         _clear_abandoned_workspaces(target)
         workspace = Path(tempfile.mkdtemp(prefix=f".{target.name}{_WORKSPACE_TAG}", dir=target.parent))
     with ExitStack() as cleanup:
+        _open_workspaces[workspace] = target
+        cleanup.callback(_open_workspaces.pop, workspace)
         cleanup.callback(_close_workspace, workspace, target)
         _claim(workspace, cleanup)
         with _explaining_failures(out):
@@ -49,6 +53,14 @@ def output_folder(out: Path, marker: str, also_ours: Collection[str] = ()) -> It
             if target.exists():
                 target.rename(workspace / "old")
             (workspace / "new").rename(target)
+
+
+def abandon_output() -> None:
+    """Remove all unfinished output, from any thread of a process that is about to end without unwinding."""
+    for workspace, target in _open_workspaces.copy().items():
+        with suppress(OSError):
+            # Moved first, so that the thread which fills it cannot put a half-removed folder in place.
+            _close_workspace(workspace.rename(f"{workspace}-abandoned"), target)
 
 
 @contextmanager

@@ -14,6 +14,7 @@ from typing import Any, NoReturn
 INTERRUPTED, PIPE_CLOSED = 130, 141
 _TIDYING_SECONDS = 0.7
 _SHOW_CURSOR = b"\x1b[?25h\n"
+_ending = threading.Lock()
 
 
 @contextmanager
@@ -39,9 +40,7 @@ def prompt_interrupts() -> Iterator[None]:
                 if signal.SIGINT in numbers:
                     is_interrupted.set()
                     time.sleep(_TIDYING_SECONDS)
-                    if os.isatty(2):
-                        os.write(2, _SHOW_CURSOR)
-                    os._exit(INTERRUPTED)
+                    _end_now()
 
     def interrupt(*_: Any) -> NoReturn:
         is_interrupted.set()
@@ -59,10 +58,23 @@ def prompt_interrupts() -> Iterator[None]:
     finally:
         if is_interrupted.is_set():
             # Python's own exit would wait for every thread.
-            os._exit(INTERRUPTED)
+            _end_now()
         signal.signal(signal.SIGINT, signal.default_int_handler)
         signal.set_wakeup_fd(earlier_descriptor)
         sender.close()
+
+
+def _end_now() -> NoReturn:
+    try:
+        # Never released: of two threads that come here, the second must not cut the first one's tidying short.
+        _ending.acquire()
+        if os.isatty(2):
+            os.write(2, _SHOW_CURSOR)
+        # An import could wait for the thread that is stuck, and without the module there is no output.
+        if output := sys.modules.get("replay_data.output_folder"):
+            output.abandon_output()
+    finally:
+        os._exit(INTERRUPTED)
 
 
 @contextmanager

@@ -85,7 +85,8 @@ def test_a_run_that_is_ended_leaves_the_earlier_result(agent, sent, code, run, g
     process.send_signal(sent)
     assert ending(process) == (code, "")
     assert contents(out) == earlier
-    assert gridtape(*run).code == 0
+    if sent == signal.SIGKILL:
+        assert gridtape(*run).code == 0
     assert list(out.parent.iterdir()) == [out]
 
 
