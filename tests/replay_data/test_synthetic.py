@@ -259,7 +259,7 @@ def extremes():
             for key in ("ge", "gt", "le")
             if hasattr(rule, key)
         }
-        if schema["type"] in ("number", "integer") and name not in ("seed", "days", "orders_per_day"):
+        if schema.get("type") in ("number", "integer") and name not in ("seed", "days", "orders_per_day"):
             choices[name] = st.sampled_from([limits.get("ge", 1e-300), limits["le"]])
     return st.fixed_dictionaries(
         {"products": st.sets(st.sampled_from([15, 30, 60]), min_size=1), "orders_per_day": st.integers(1_000, 9_000)},
