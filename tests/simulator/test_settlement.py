@@ -8,7 +8,8 @@ import pytest
 
 from agents import RollingIntrinsic
 from exchange.market import Market
-from simulator import Scenario, reconciliation, run, simulation
+from simulator import Scenario, reconciliation, run
+from simulator.results import assembly
 from simulator.testing import TinyTape
 from tests.simulator.markets import (
     FEE,
@@ -212,7 +213,7 @@ def test_books_that_were_tampered_with_do_not_reconcile_and_nothing_is_written(m
         tamper(account, trades, settlement)
         reconciliation.reconcile(name, account, trades, bought_lots, settlement)
 
-    monkeypatch.setattr(simulation, "reconcile", reconcile)
+    monkeypatch.setattr(assembly, "reconcile", reconcile)
     with pytest.raises(reconciliation.ReconciliationError, match=f"record: {failed}$"):
         run(spread_tape().scenario(RollingIntrinsic()), tmp_path / "out")
     assert not list(tmp_path.iterdir())
