@@ -8,7 +8,7 @@ demo: .venv/installed
 	$(BIN)/gridtape demo --out results/demo
 
 test: .venv/installed-dev
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses=auto --maxprocesses=4 --dist=loadfile
 
 check: .venv/installed-dev
 	$(BIN)/ruff check .
@@ -23,7 +23,7 @@ wheel-check: .venv/installed
 bounds-check: .venv/installed-dev
 	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest tests/exchange tests/agents/solvers tests/agents/series tests/product/test_limits.py
 
-benchmark: .venv/installed
+benchmark: .venv/installed-dev
 	$(BIN)/python benchmarks/speed.py
 
 $(BIN)/python:

@@ -2,12 +2,12 @@
 
 import re
 from datetime import date, time, timedelta
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import Field, field_validator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
 from exchange.settings import Number, Settings
 from exchange.times import Duration, local_time_us
@@ -17,6 +17,14 @@ _LARGEST_PRICE_TICKS = 2**31 - 2
 _DECIMALS = 9
 _CLOCK = re.compile(r"(\d\d?):\d\d(:\d\d(\.\d+)?)?")
 _LEAST_MW = 1e-6
+
+Lengths = Annotated[
+    tuple[Literal[15, 30, 60], ...],
+    Field(min_length=1),
+    BeforeValidator(lambda given: (given,) if isinstance(given, int) else given),
+    AfterValidator(lambda lengths: tuple(sorted(set(lengths)))),
+]
+"""One or more product lengths in minutes, shortest first."""
 
 
 def _digits(unit: float) -> int:
@@ -44,7 +52,7 @@ class Market(Settings):
     """The defaults are those of the preset `epex-de`, the German continuous intraday market."""
 
     preset: Literal["epex-de"] = "epex-de"
-    products: tuple[Literal[15, 30, 60], ...] = Field(default=(60,), min_length=1)
+    products: Lengths = (60,)
     timezone: str = "Europe/Berlin"
     opens: Opening = Opening()
     closes_before: Duration = timedelta(minutes=5)
@@ -55,16 +63,6 @@ class Market(Settings):
     min_price: Number = -9999
     max_price: Number = 9999
     imbalance_penalty_per_mwh: Number = Field(default=100, ge=0)
-
-    @field_validator("products", mode="before")
-    @classmethod
-    def _one_or_many(cls, value: Any) -> Any:
-        return (value,) if isinstance(value, int) else value
-
-    @field_validator("products")
-    @classmethod
-    def _shortest_first(cls, value: tuple[int, ...]) -> tuple[int, ...]:
-        return tuple(sorted(set(value)))
 
     @field_validator("timezone")
     @classmethod

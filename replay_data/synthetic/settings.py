@@ -2,10 +2,11 @@
 
 from datetime import date, timedelta
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
+from exchange.market import Lengths
 from exchange.settings import Count, Number, Settings
 from exchange.times import Duration, format_duration
 
@@ -29,9 +30,7 @@ class Synthetic(Settings):
     orders_per_day: Count = Field(
         default=300_000, ge=1_000, le=3_000_000, description="Orders per delivery day, split evenly over the lengths."
     )
-    products: tuple[Literal[15, 30, 60], ...] = Field(
-        default=(15, 60), min_length=1, description="Product lengths to generate, in minutes."
-    )
+    products: Lengths = Field(default=(15, 60), description="Product lengths to generate, in minutes.")
     prices: Path | None = Field(default=None, description="A real price series to take the base prices from.")
     series: str | None = Field(default=None, description="Any unique part of the name of the series in `prices`.")
     timezone: str | None = Field(default=None, description="The clock of times in `prices`, if the file does not say.")
@@ -113,16 +112,6 @@ class Synthetic(Settings):
         default=timedelta(milliseconds=5), description="Shortest life of a mispricing; lives are log-uniform."
     )
     longest_mispricing: Duration = Field(default=timedelta(seconds=10), description="Longest life of a mispricing.")
-
-    @field_validator("products", mode="before")
-    @classmethod
-    def _one_or_many(cls, value: Any) -> Any:
-        return (value,) if isinstance(value, int) else value
-
-    @field_validator("products")
-    @classmethod
-    def _shortest_first(cls, value: tuple[int, ...]) -> tuple[int, ...]:
-        return tuple(sorted(set(value)))
 
     @field_validator(*_DURATION_LIMITS)
     @classmethod

@@ -2,7 +2,6 @@
 
 import os
 import sys
-from typing import Any
 
 from simulator.cli.endings import plain_endings, prompt_interrupts
 
@@ -17,11 +16,3 @@ def main() -> None:
         from simulator.cli.commands import app
 
         app()
-
-
-def __getattr__(name: str) -> Any:
-    if name != "app":
-        raise AttributeError(f"module 'simulator.cli' has no attribute {name!r}")
-    from simulator.cli.commands import app
-
-    return app
