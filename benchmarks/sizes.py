@@ -31,8 +31,8 @@ def replays() -> Iterator[list[str]]:
 
 def single_solves() -> Iterator[list[str]]:
     # Negative prices make the exact search hardest, so every day has some.
-    data = {"synthetic": {"days": 3, "glut_share": 1}}
-    for lengths in ([60], [15], [15, 60]):
+    for lengths, days in (([60], 3), ([15], 3), ([15, 60], 1)):
+        data = {"synthetic": {"days": days, "glut_share": 1}}
         figures = replay(data, intrinsic() | {"type": "__main__:Timed"}, 1, market={"products": lengths})
         times_ms = (f"{1000 * figures[f'{kind}_solve_seconds']:,.2f}" for kind in ("median", "slowest"))
         counts = (f"{figures[key]:,}" for key in ("most_open_products", "solves", "solves_unproved"))
