@@ -6,7 +6,7 @@ from functools import wraps
 from inspect import signature
 from typing import Any
 
-from exchange.errors import InputError
+import simulator
 
 _ASKS_FOR = re.compile(r"\bset (series|timezone|day_first)\b")
 _OPTIONS = {"series": "--series NAME", "timezone": "--timezone ZONE", "day_first": "--day-first or --month-first"}
@@ -18,7 +18,7 @@ def with_hints(command: Callable[..., None]) -> Callable[..., None]:
     def hinting(**arguments: Any) -> None:
         try:
             command(**arguments)
-        except InputError as error:
+        except simulator.InputError as error:
             if not (asked := _ASKS_FOR.search(error.cause)):
                 raise
             key = asked[1]
@@ -27,6 +27,6 @@ def with_hints(command: Callable[..., None]) -> Callable[..., None]:
             else:
                 block = "data.synthetic" if "data.synthetic" in error.cause else "data"
                 hint = f"In a scenario, {key} stands beside the file's name, as in --set {block}.{key}={_EXAMPLES[key]}"
-            raise InputError(f"{error.cause}\n{hint}", error.file, error.line) from None
+            raise simulator.InputError(f"{error.cause}\n{hint}", error.file, error.line) from None
 
     return hinting

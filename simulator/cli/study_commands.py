@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from exchange.errors import InputError
+import simulator
 from simulator.cli import display
 from simulator.cli.options import Assignments, Json, ResultFolder, changes
 
@@ -120,8 +120,6 @@ def conduct(
     **arguments: Any,
 ) -> None:
     """Call the study of this name in the Python API, and show it. If a run failed, the exit code says so."""
-    import simulator
-
     with display.output_kept_clean(as_json), display.progress_bar() as progress:
         settings = simulator.Scenario.load(scenario, changes(assignments))
         summary = getattr(simulator, kind)(settings, out, progress=progress, **arguments).summary
@@ -150,7 +148,7 @@ def _each_once(option: str, pairs: Iterable[tuple[str, Any]]) -> dict[str, Any]:
     given: dict[str, Any] = {}
     for key, value in pairs:
         if key in given:
-            raise InputError(f"{option} {key} is given twice")
+            raise simulator.InputError(f"{option} {key} is given twice")
         given[key] = value
     return given
 
@@ -164,9 +162,9 @@ def _key_and_values(text: str) -> tuple[str, list[Any]]:
         if equals:
             key, parsed = parse_assignment(f"{key}=[{values}]")
             return key, parsed[0] if len(parsed) == 1 and isinstance(parsed[0], list) else parsed
-    except InputError:
+    except simulator.InputError:
         pass
-    raise InputError(f"--vary {text}: should be a dotted key and its values, as in battery.power_mw=5,10,20")
+    raise simulator.InputError(f"--vary {text}: should be a dotted key and its values, as in battery.power_mw=5,10,20")
 
 
 def _name_and_bounds(text: str) -> tuple[str, tuple[float, float]]:
@@ -174,7 +172,7 @@ def _name_and_bounds(text: str) -> tuple[str, tuple[float, float]]:
     try:
         low, high = map(float, bounds.split(":"))
     except ValueError:
-        raise InputError(f"--parameter {text}: should be a name and its bounds, as in phi=0:10") from None
+        raise simulator.InputError(f"--parameter {text}: should be a name and its bounds, as in phi=0:10") from None
     return name.strip(), (low, high)
 
 
