@@ -202,6 +202,8 @@ class Desk(MarketView):
         peak_mw: float | None,
     ) -> Order:
         account, index = self._account, self._account.index_of(product)
+        if price is None or quantity_mw is None:
+            raise TypeError("an order needs a price and a quantity, not None; an empty side has no best price")
         if type not in get_args(OrderType):
             raise ValueError(f"type should be one of {', '.join(get_args(OrderType))}, not {type!r}")
         if (peak_mw is not None and type != "limit") or (expires is not None and type not in _RESTING_TYPES):

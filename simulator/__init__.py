@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from exchange.errors import InputError
     from replay_data.prices.fetching.download import fetch_prices
+    from replay_data.prices.reading import read_prices
     from simulator.errors import AgentError
     from simulator.market_data.exports import book, price_curves, product_statistics, snapshots, trades
     from simulator.market_data.ranking import rank
@@ -35,6 +36,7 @@ __all__ = [
     "price_curves",
     "product_statistics",
     "rank",
+    "read_prices",
     "rebuild_report",
     "run",
     "snapshots",
@@ -48,6 +50,7 @@ __all__ = [
 _HOMES = {
     "exchange.errors": ["InputError"],
     "replay_data.prices.fetching.download": ["fetch_prices"],
+    "replay_data.prices.reading": ["read_prices"],
     "simulator.errors": ["AgentError"],
     "simulator.market_data.exports": ["book", "price_curves", "product_statistics", "snapshots", "trades"],
     "simulator.market_data.ranking": ["rank"],

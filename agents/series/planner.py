@@ -81,6 +81,9 @@ class SeriesPlanner:
             # Further ahead than the lag, the price one lag before is itself still unknown.
             lags = (unseen - seen_end) // self._lag_count + 1
             forecasts = self._intervals.prices_at(unseen - lags * self._lag_count)
+            # Only their shape is used. A change of level since then would look like a spread between now and later.
+            [then] = self._intervals.prices_at(np.array([seen_end - 1 - self._lag_count]))
+            forecasts += np.nan_to_num(seen[-1] - then)
         return np.concatenate([seen, forecasts])
 
     def _change(self, first: int, due: slice, level_mwh: float, allowances_mwh: Floats) -> Change | None:

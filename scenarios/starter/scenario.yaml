@@ -12,5 +12,5 @@ battery:
 fees: {trading_per_mwh: 0.09}
 latency: {entry: 200ms}
 agents:
-  intrinsic: {type: rolling_intrinsic, start_delay: 5min}
+  intrinsic: {type: rolling_intrinsic, start_delay: 5min}   # the delay lets the books fill first
   mine: {type: "my_agent.py:BuyTheDip", below: 70, above: 110}

@@ -77,10 +77,14 @@ def book(
     from exchange.times import format_time, parse_time, to_microseconds
 
     time_us = parse_time(at)
-    frame, is_synthetic = _from_history(data, minutes, assignments, lambda history: history.book(time_us))
+    (frame, end_us), is_synthetic = _from_history(
+        data, minutes, assignments, lambda history: (history.book(time_us), history.info.end_us)
+    )
     orders = [row | {"delivery_start": format_time(to_microseconds(row["delivery_start"]))} for row in frame.to_dicts()]
     if as_json:
-        display.show_json({"time": format_time(time_us), "synthetic": is_synthetic, "orders": orders})
+        display.show_json(
+            {"time": format_time(time_us), "end": format_time(end_us), "synthetic": is_synthetic, "orders": orders}
+        )
         return
     for number, row in enumerate([frame.columns, *(order.values() for order in orders)]):
         start, *others = map(str, row)
@@ -88,6 +92,8 @@ def book(
             print(f"{start:<21}", *(f"{cell:>12}" for cell in others))
     total_mw = round(sum(order["quantity_mw"] for order in orders), 6)
     print(f"{len(orders):,} live{' synthetic' * is_synthetic} orders ({total_mw:,} MW) at {format_time(time_us)}")
+    if time_us > end_us:
+        print(f"The data ends before that, at {format_time(end_us)}: these are the orders that it leaves standing.")
 
 
 def trades(

@@ -130,7 +130,7 @@ def conduct(
         show(summary)
         print("", *map(display.printable, summary["notes"]), sep="\n")
         made, reused, seconds = (summary["timing"][key] for key in ("runs_made", "runs_reused", "total_seconds"))
-        print(f"\nRuns: {made:,} made and {reused:,} reused, in {seconds:.1f} s")
+        print(f"\nRuns: {made:,} made and {reused:,} reused, in {seconds:.1f} s" if made or reused else "")
         if out is not None:
             print(f"Results are in {display.printable(str(out))}")
             if (report := out / "report.html").exists():

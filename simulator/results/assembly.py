@@ -18,7 +18,7 @@ from simulator.reconciliation import reconcile
 from simulator.results import tables
 from simulator.results.day_ahead import bids_by_step, day_ahead_figures, day_ahead_notes
 from simulator.results.metrics import metrics
-from simulator.results.notes import agent_notes, auction_notes, cost_notes, data_notes
+from simulator.results.notes import agent_notes, auction_notes, cost_notes, data_notes, tape_notes
 from simulator.results.result import FORMAT, AgentResult, Result, folder_names
 from simulator.scenario.schema import Scenario
 from simulator.settlement import own_trades, settle
@@ -35,6 +35,7 @@ def assemble(
     products, folders = playback.products, folder_names(scenario.agents)
     data = playback.describe() | {"end": format_time(playback.end_us)}
     notes, figures, agents = list(data_notes(data)), dict[str, Any](), {}
+    notes += tape_notes(scenario, products, playback.end_us, data["synthetic"])
     notes += cost_notes(scenario)
     if scenario.sweep:
         notes.append("The scenario's sweep block plays no part in a single run; `gridtape sweep` runs it.")

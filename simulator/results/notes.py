@@ -6,15 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from agents import Battery, Intrinsic
+from agents import Battery, Intrinsic, RollingIntrinsic
 from exchange.posted_prices import Intervals
-from exchange.times import format_duration
+from exchange.products import Products
+from exchange.times import format_duration, format_time
 from simulator.participant import Participant
 from simulator.scenario.schema import Scenario
 from simulator.settlement import Settlement
 
 SYNTHETIC = "The market is synthetic: these figures follow from the generator's assumptions, and are not evidence."
 _MOST_NAMED = 5
+_BOOKS_FILL_IN = timedelta(minutes=2)
+_NOTABLE_SHARE = 0.25
 
 
 def data_notes(data: Mapping[str, Any]) -> Iterator[str]:
@@ -39,6 +42,29 @@ def data_notes(data: Mapping[str, Any]) -> Iterator[str]:
         if names:
             more = f" and {len(names) - _MOST_NAMED:,} more" if len(names) > _MOST_NAMED else ""
             yield f"{what}: {', '.join(names[:_MOST_NAMED])}{more}."
+
+
+def tape_notes(scenario: Scenario, products: Products, end_us: int, is_synthetic: bool) -> Iterator[str]:
+    if isinstance(products, Intervals):
+        return
+    if cut_short := int((products.table["agents_stop_us"] > end_us).sum()):
+        yield (
+            f"The tape ends at {format_time(end_us)}, before {cut_short:,} of the {len(products):,} products close. "
+            "Figures per day or year still count every delivery day as whole."
+        )
+    for name, entry in scenario.agents.items() if is_synthetic else ():
+        agent = entry.agent
+        is_quick = agent.wake == "update" or (isinstance(agent.wake, timedelta) and agent.wake < _BOOKS_FILL_IN)
+        if (
+            isinstance(agent, RollingIntrinsic)
+            and not agent.look_ahead
+            and is_quick
+            and agent.start_delay < _BOOKS_FILL_IN
+        ):
+            yield (
+                f"{name}: it trades while the books are still filling, and locks in poor spreads. That can make "
+                "speed seem to lose money; `start_delay: 5min` avoids it."
+            )
 
 
 def cost_notes(scenario: Scenario) -> Iterator[str]:
@@ -95,6 +121,12 @@ def agent_notes(
         yield f"it ends at {figures['final_mwh']:,.3f} MWh, short of its final_soc."
     if figures["initial_mwh"] - figures["final_mwh"] > 1e-6:
         yield f"its profit includes {figures['initial_mwh'] - figures['final_mwh']:,.3f} MWh that it started with."
+    left_mwh, asked_mwh = figures["final_mwh"], max(figures["initial_mwh"], timetable.final_mwh)
+    if left_mwh - asked_mwh > _NOTABLE_SHARE * timetable.battery.usable_mwh:
+        yield f"it ends with {left_mwh - figures['initial_mwh']:,.3f} MWh more than it began with, which profit ignores."
+    lot_mwh = min(timetable.stored_mwh_per_lot, timetable.drawn_mwh_per_lot)
+    if not (timetable.most_bought_lots or timetable.most_sold_lots) or timetable.battery.usable_mwh < lot_mwh:
+        yield f"its battery is too small for one lot of {timetable.products.market.lot_mw:g} MW."
     if participant.left_out:
         yield f"rows left out: {_counted(participant.left_out)}."
 

@@ -11,6 +11,8 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+from pydantic import PydanticUserError
+
 from agents import Agent
 from agents.built_in import BUILT_IN
 from exchange.settings import anchored, suggestion
@@ -87,6 +89,9 @@ def _search_last(folder: Path) -> None:
 def _users_code(what: str | Path) -> Iterator[None]:
     try:
         yield
+    except PydanticUserError as error:
+        hint = 'A parameter needs its type, as in `level: float = 50` or `wake: Wake = "1h"`. Set state in on_start.'
+        raise AgentError(f"{what} failed while it was loaded. {hint}") from error
     except (Exception, SystemExit) as error:
         raise AgentError(f"{what} failed while it was loaded") from error
 

@@ -1,5 +1,6 @@
 """Everything that a scenario may say."""
 
+import difflib
 from collections.abc import Mapping
 from dataclasses import replace
 from datetime import date, timedelta
@@ -63,7 +64,9 @@ class Data(Settings):
     @model_validator(mode="after")
     def _one_source(self) -> Self:
         if (self.orders and self.synthetic) or not (self.has_orders or self.prices):
-            raise ValueError("give either orders or synthetic, or else prices")
+            raise ValueError(
+                "give either orders or synthetic, or prices; --set 'data={orders: PATH}' replaces the block"
+            )
         if self.columns and self.orders is None:
             raise mistake_at(("columns",), "describes order files, and there are no orders")
         for key in ("series", "timezone", "day_first", "resample"):
@@ -97,6 +100,10 @@ def _read_entries(given: Any, info: ValidationInfo) -> dict[str, Entry]:
     if "battery" not in info.data or "latency" not in info.data:
         # Those blocks have their own mistakes, which every agent would repeat.
         return {}
+    typed = [str(name) for name, entry in given.items() if not isinstance(entry, Mapping) or "type" in entry]
+    for name in given:
+        if str(name) not in typed and (meant := difflib.get_close_matches(str(name), typed, 1)):
+            raise mistake_at((str(name), "type"), f"is missing, so this is a new agent; did you mean {meant[0]}?")
     battery, latency = info.data["battery"], info.data["latency"]
     return {str(name): read_entry(str(name), entry, battery, latency, info.context) for name, entry in given.items()}
 
