@@ -18,6 +18,7 @@ from exchange.records import MESSAGE
 from exchange.times import NEVER, local_day
 from exchange.venue import Exchange
 from replay_data.sources import open_tape
+from replay_data.store import TapeStore
 from replay_data.synthetic import SyntheticTape
 from replay_data.tape import Tape
 from simulator.results.activity import Activity
@@ -69,6 +70,8 @@ class Playback:
             cause = f"the data has no {missing[0]}-minute products; its lengths are {list(tape.info.product_minutes)}"
             raise source.mistake(("market", "products"), cause)
         self._info = tape.info
+        self.is_generated = not isinstance(tape, TapeStore) or "synthetic" in tape.origin
+        """Whether it is the synthetic market, and not files or a tiny tape."""
         days = delivery_days(source, source.market.zone, tape.info.first_delivery_us, tape.info.last_delivery_us)
         self.products = Products(source.market, *days, lengths)
         self.end_us = min(tape.info.end_us, int(self.products.table["closes_us"].max()))

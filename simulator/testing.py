@@ -4,7 +4,7 @@ import atexit
 import shutil
 import tempfile
 from collections.abc import Mapping
-from datetime import date, datetime, time
+from datetime import date, datetime, time, timedelta
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -81,7 +81,8 @@ class TinyTape:
         """Write it as a tape store, which any scenario or command can use."""
         if not self._rows:
             raise InputError("the tape has no order")
-        end_us = self._end_us or max(row["delivery_start_us"] for row in self._rows)
+        last_day = local_day(max(row["delivery_start_us"] for row in self._rows), self._market.zone)
+        end_us = self._end_us or local_time_us(last_day + timedelta(days=1), self._market.zone)
         rows = sorted((row for row in self._rows if row["time_us"] <= end_us), key=lambda row: row["time_us"])
         if not rows:
             raise InputError("the tape ends before its first order")

@@ -35,7 +35,8 @@ def assemble(
     products, folders = playback.products, folder_names(scenario.agents)
     data = playback.describe() | {"end": format_time(playback.end_us)}
     notes, figures, agents = list(data_notes(data)), dict[str, Any](), {}
-    notes += tape_notes(scenario, products, playback.end_us, data["synthetic"])
+    if isinstance(playback, Playback):
+        notes += tape_notes(scenario, products, playback.end_us, playback.is_generated)
     notes += cost_notes(scenario)
     if scenario.sweep:
         notes.append("The scenario's sweep block plays no part in a single run; `gridtape sweep` runs it.")

@@ -44,15 +44,13 @@ def data_notes(data: Mapping[str, Any]) -> Iterator[str]:
             yield f"{what}: {', '.join(names[:_MOST_NAMED])}{more}."
 
 
-def tape_notes(scenario: Scenario, products: Products, end_us: int, is_synthetic: bool) -> Iterator[str]:
-    if isinstance(products, Intervals):
-        return
+def tape_notes(scenario: Scenario, products: Products, end_us: int, is_generated: bool) -> Iterator[str]:
     if cut_short := int((products.table["agents_stop_us"] > end_us).sum()):
         yield (
             f"The tape ends at {format_time(end_us)}, before {cut_short:,} of the {len(products):,} products close. "
             "Figures per day or year still count every delivery day as whole."
         )
-    for name, entry in scenario.agents.items() if is_synthetic else ():
+    for name, entry in scenario.agents.items() if is_generated else ():
         agent = entry.agent
         is_quick = agent.wake == "update" or (isinstance(agent.wake, timedelta) and agent.wake < _BOOKS_FILL_IN)
         if (
@@ -123,7 +121,7 @@ def agent_notes(
         yield f"its profit includes {figures['initial_mwh'] - figures['final_mwh']:,.3f} MWh that it started with."
     left_mwh, asked_mwh = figures["final_mwh"], max(figures["initial_mwh"], timetable.final_mwh)
     if left_mwh - asked_mwh > _NOTABLE_SHARE * timetable.battery.usable_mwh:
-        yield f"it ends with {left_mwh - figures['initial_mwh']:,.3f} MWh more than it began with, which profit ignores."
+        yield f"it ends with {left_mwh - figures['initial_mwh']:,.3f} MWh more than at the start, which profit ignores."
     lot_mwh = min(timetable.stored_mwh_per_lot, timetable.drawn_mwh_per_lot)
     if not (timetable.most_bought_lots or timetable.most_sold_lots) or timetable.battery.usable_mwh < lot_mwh:
         yield f"its battery is too small for one lot of {timetable.products.market.lot_mw:g} MW."

@@ -29,7 +29,9 @@ def test_a_tape_that_ends_before_its_products_close_says_how_many():
     [({}, True), ({"wake": "1s"}, True), ({"start_delay": "5min"}, False), ({"wake": "1h"}, False)],
 )
 def test_trading_into_books_that_are_still_filling_is_pointed_out(settings, is_told):
-    assert ("still filling" in notes(spread_tape().run(RollingIntrinsic(**settings)))) == is_told
+    data, battery = {"synthetic": {"days": 1, "orders_per_day": 1000}}, {"capacity_mwh": 1, "power_mw": 1}
+    result = run(Scenario(data=data, battery=battery, agents={"agent": RollingIntrinsic(**settings)}))
+    assert ("still filling" in notes(result)) == is_told
 
 
 @pytest.mark.parametrize(
