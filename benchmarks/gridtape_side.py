@@ -40,9 +40,9 @@ def timed(work: Callable[[], Any], repeats: int) -> tuple[Any, float]:
 
 def replay(settings: dict[str, Any], repeats: int) -> dict[str, Any]:
     scenario = simulator.Scenario(**settings)
-    # Half a day loads the kernels from their cache.
+    # Half a day loads the kernels from their cache. A run that is made only once is too long to notice them.
     with simulator.Simulation(scenario) as warm_up:
-        warm_up.advance("12h")
+        warm_up.advance("12h" if repeats > 1 else "0ms")
     result, seconds = timed(lambda: simulator.run(scenario), repeats)
     figures = result.summary["agents"].get("agent", {}) | {"seconds": seconds}
     if figures.get("solves") and len(recorded := result.agents["agent"].recorded):

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 
 from harness import intrinsic, replay, show_machine, show_table
 
-DAYS = 2
-DATA = {"synthetic": {"days": DAYS, "products": [60], "orders_per_day": 6_000}}
+DAYS = 1
+DATA = {"synthetic": {"days": DAYS, "products": [60], "orders_per_day": 2_000}}
 SOLVERS = {
     "MILP": {"solver": "milp", "time_limit": "2s"},
     "exact": {"solver": "exact"},
