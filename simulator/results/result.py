@@ -4,22 +4,20 @@ import json
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, fields
-from io import BytesIO
 from os import PathLike
 from pathlib import Path
 from typing import Any, Self
 
 import polars as pl
-from ruamel.yaml import YAML
 from ruamel.yaml.error import YAMLError
 
 from exchange.errors import InputError
 from replay_data.output_folder import output_folder
 from simulator.frames import write_csv
+from simulator.results import saved
 
 FORMAT = 1
 SUMMARY = "summary.json"
-_SCENARIO = "scenario.yaml"
 _ACTIVITY = "activity.parquet"
 _PLAIN_NAME = re.compile(r"(?!(con|prn|aux|nul|com\d|lpt\d)$)[a-z0-9_][a-z0-9_-]{0,59}", re.IGNORECASE | re.ASCII)
 
@@ -68,14 +66,14 @@ class Result:
             if summary["format"] != FORMAT:
                 raise InputError(f"has format {summary['format']}, and this gridtape reads {FORMAT}; upgrade it", path)
             names, agents = folder_names(summary["agents"]), {}
-            settings = YAML(typ="safe", pure=True).load((path := folder / _SCENARIO).read_bytes())
+            settings = saved.read_settings(path := folder / saved.SCENARIO)
             for name, own_folder in names.items():
                 tables = {}
                 for table in fields(AgentResult):
                     path = folder / own_folder / f"{table.name}.parquet"
-                    tables[table.name] = pl.read_parquet(BytesIO(path.read_bytes()))
+                    tables[table.name] = saved.read_parquet(path)
                 agents[name] = AgentResult(**tables)
-            activity = pl.read_parquet(BytesIO(path.read_bytes())) if (path := folder / _ACTIVITY).exists() else None
+            activity = saved.read_parquet(path) if (path := folder / _ACTIVITY).exists() else None
         except InputError:
             raise
         except OSError as error:
@@ -94,28 +92,18 @@ def folder_names(names: Iterable[str]) -> dict[str, str]:
     return folders
 
 
-def summary_text(summary: dict[str, Any]) -> str:
-    return json.dumps(summary, indent=2, allow_nan=False)
-
-
 def write_result(result: Result, folder: Path, csv: bool) -> None:
     # The report is made of results, so it imports this module.
     from simulator.report import write_report
 
-    (folder / SUMMARY).write_text(summary_text(result.summary) + "\n", encoding="utf-8")
-    yaml = YAML()
-    yaml.width = 10_000
-    yaml.dump(result.settings, folder / _SCENARIO)
+    saved.write_description(folder / SUMMARY, result.summary, result.settings)
     for name, own_folder in folder_names(result.agents).items():
         (folder / own_folder).mkdir()
         for table in fields(AgentResult):
-            frame, content = getattr(result.agents[name], table.name), BytesIO()
-            # Through memory, so that a full disk is an OSError with its cause.
-            frame.write_parquet(content)
-            (folder / own_folder / f"{table.name}.parquet").write_bytes(content.getvalue())
+            frame = getattr(result.agents[name], table.name)
+            saved.write_parquet(frame, folder / own_folder / f"{table.name}.parquet")
             if csv:
                 write_csv([frame], folder / own_folder / f"{table.name}.csv")
     if result.activity is not None:
-        result.activity.write_parquet(content := BytesIO())
-        (folder / _ACTIVITY).write_bytes(content.getvalue())
+        saved.write_parquet(result.activity, folder / _ACTIVITY)
     write_report(result, folder)

@@ -3,23 +3,20 @@
 import json
 import re
 from dataclasses import dataclass
-from io import BytesIO
 from os import PathLike
 from pathlib import Path
 from typing import Any, Self
 
 import polars as pl
-from ruamel.yaml import YAML
 from ruamel.yaml.error import YAMLError
 
 from exchange.errors import InputError
 from replay_data.output_folder import output_folder
 from simulator.frames import write_csv
-from simulator.results.result import summary_text
+from simulator.results import saved
 
 FORMAT = 1
 SUMMARY = "study.json"
-_SCENARIO = "scenario.yaml"
 _TABLE_NAME = re.compile(r"[a-z_]+")
 
 
@@ -80,9 +77,9 @@ class Study:
                 raise InputError(f"has format {summary['format']}, and this gridtape reads {FORMAT}; upgrade it", path)
             if not {"kind", "answer"} <= summary.keys() or not all(map(_TABLE_NAME.fullmatch, summary["tables"])):
                 raise ValueError
-            settings, tables = YAML(typ="safe", pure=True).load((path := folder / _SCENARIO).read_bytes()), {}
+            settings, tables = saved.read_settings(path := folder / saved.SCENARIO), {}
             for name in summary["tables"]:
-                tables[name] = pl.read_parquet(BytesIO((path := folder / f"{name}.parquet").read_bytes()))
+                tables[name] = saved.read_parquet(path := folder / f"{name}.parquet")
         except InputError:
             raise
         except OSError as error:
@@ -97,13 +94,8 @@ def write_study(study: Study, folder: Path) -> None:
     # The report is made of studies, so it imports this module.
     from simulator.report import write_report
 
-    (folder / SUMMARY).write_text(summary_text(study.summary) + "\n", encoding="utf-8")
-    yaml = YAML()
-    yaml.width = 10_000
-    yaml.dump(study.settings, folder / _SCENARIO)
+    saved.write_description(folder / SUMMARY, study.summary, study.settings)
     for name, frame in study.tables.items():
-        # Through memory, so that a full disk is an OSError with its cause.
-        frame.write_parquet(content := BytesIO())
-        (folder / f"{name}.parquet").write_bytes(content.getvalue())
+        saved.write_parquet(frame, folder / f"{name}.parquet")
         write_csv([frame], folder / f"{name}.csv")
     write_report(study, folder)
